@@ -1,0 +1,1 @@
+"""Learns a site's model and thresholds from training frames."""

@@ -1,0 +1,1 @@
+"""Example configurations and scenarios, installed as ``dfc_config``."""

@@ -1,0 +1,1 @@
+"""The ``dfc`` executable and the receiver's own commands."""

@@ -1,0 +1,1 @@
+"""From slot vectors to decisions and alarms."""

@@ -1,0 +1,1 @@
+"""AD9361 radios, through pyadi-iio."""

@@ -1,0 +1,1 @@
+"""Simulated sensors, jammers and radios, and the studies built on them."""

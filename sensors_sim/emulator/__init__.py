@@ -1,0 +1,1 @@
+"""An iiod server that poses as an AD9361 board."""
