@@ -69,8 +69,9 @@ def check_table(document: Mapping[str, Any], schema: type[T], origin: str, direc
     try:
         return schema.model_validate(document, context={"directory": directory})
     except ValidationError as error:
-        # A mistyped key also makes the right one missing; the typo is the cause.
-        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        # A mistyped key also makes the right one missing, so the typo is the cause. Of a union's
+        # complaints, the deepest comes from the member that was meant.
+        fault = max(error.errors(), key=lambda fault: (fault["type"] == "extra_forbidden", len(fault["loc"])))
         raise InputError(f"{origin}: {_explain(fault, schema)}") from None
 
 
