@@ -83,6 +83,17 @@ class AlarmSettings(Table):
 class OutputSettings(Table):
     publish: str = DEFAULT_ENDPOINT
     journal: RelativePath | None = None
+    secret_key: RelativePath | None = None
+    clients: tuple[RelativePath, ...] = ()  # their public keys
+    insecure: bool = False  # publish beyond this host without keys
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if bool(self.secret_key) != bool(self.clients):
+            raise ValueError("secret_key and clients go together; make the key files with 'dfc keygen'")
+        if self.secret_key and self.insecure:
+            raise ValueError("insecure = true contradicts secret_key; remove one of them")
+        return self
 
 
 class Settings(Table):
