@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import count
-from math import ceil, floor
+from math import ceil, floor, prod
 
 import numpy as np
 from numba import njit
@@ -21,6 +21,8 @@ from sensors_sim.truth import Truth
 FULL_SCALE_COUNTS = 2048  # of a 12-bit converter
 # Oscillator wander is three sines with these relative periods, which never line up again.
 _WANDER_PERIODS = np.array([1, 0.618034, 1.414214])
+_WANDER_STEP_SAMPLES = 32  # it is slow, so its phase can move in steps
+_CACHED_VALUES = 12_288  # complex values of noise that are made and used while they are in the cache
 
 
 class Transmitter:
@@ -162,27 +164,40 @@ class _Converter:
         ) / self._radio.sample_rate
         self._start_cycles = self._rng.random()
         self._wander_phases = self._rng.uniform(0, 2 * np.pi, len(_WANDER_PERIODS))
-        self._noise_scale = np.float32(np.sqrt(scenario.frame.pulse_samples / 2))
+        self._noise_power = scenario.frame.pulse_samples
 
     def sample(self, envelope: Complex, start: int, chain_gains: Complex) -> NDArray[np.int16]:
-        noise = self._rng.standard_normal((*envelope.shape, 2), np.float32)
-        noise *= self._noise_scale
-        return _digitise(
-            envelope,
-            self._carrier(start, len(envelope)),
-            noise.view(np.complex64)[..., 0],
-            (self._transmitter.counts_per_unit * chain_gains).astype(np.complex64),
-            self._transmitter.dc_counts.astype(np.complex64),
-        )
+        counts = np.empty((*envelope.shape, 2), np.int16)
+        gains = (self._transmitter.counts_per_unit * chain_gains).astype(np.complex64)
+        dc = self._transmitter.dc_counts.astype(np.complex64)
+        carrier = self._carrier(start, len(envelope))
+        step = _CACHED_VALUES // len(gains)
+        for first in range(0, len(envelope), step):
+            part = slice(first, first + step)
+            _digitise(
+                envelope[part], carrier[part], self._noise(envelope[part].shape), gains, dc, counts[part]
+            )
+        return counts
+
+    def _noise(self, shape: tuple[int, ...]) -> Real:
+        """(2, time, N) I and Q by Box and Muller's method, which NumPy vectorises, unlike its own."""
+        bits = self._rng.bit_generator.random_raw(prod(shape)).view(np.int32).reshape(2, *shape)
+        uniform, angle = noise = bits.astype(np.float32)
+        radius = np.sqrt(-self._noise_power * np.log(abs(uniform + 0.5) * 2.0**-31))
+        angle *= np.pi * 2.0**-31
+        np.cos(angle, out=noise[0])
+        np.sin(angle, out=noise[1])
+        noise *= radius
+        return np.asarray(noise)
 
     def _carrier(self, start: int, length: int) -> Complex:
-        steps = np.arange(length)
-        cycles = (self._start_cycles + start * self._cycles_per_sample) % 1 + steps * self._cycles_per_sample
-        if self._radio.wander_hz:
-            knots = np.linspace(0, length, 65)  # wander is smooth, so a few points a frame describe it
-            cycles += np.interp(steps, knots, self._wander_cycles((start + knots) / self._radio.sample_rate))
-        angle = (2 * np.pi * (cycles - np.floor(cycles))).astype(np.float32)
-        return np.asarray(np.cos(angle) + 1j * np.sin(angle))
+        knots = np.arange(0, length, _WANDER_STEP_SAMPLES)
+        cycles = (self._start_cycles + start * self._cycles_per_sample) % 1 + knots * self._cycles_per_sample
+        cycles += self._wander_cycles((start + knots) / self._radio.sample_rate)
+        between = np.arange(_WANDER_STEP_SAMPLES) * self._cycles_per_sample
+        return np.outer(
+            *(np.exp(2j * np.pi * part).astype(np.complex64) for part in (cycles, between))
+        ).ravel()
 
     def _wander_cycles(self, time_s: Real) -> Real:
         """The integral of a frequency error whose rms is ``wander_hz``."""
@@ -199,19 +214,17 @@ def _add_pulses(envelope: Real, starts: Real, length: float, amplitudes: Real) -
         for sample in range(max(int(start), 0), min(int(stop) + 1, len(envelope))):
             share = np.float32(min(stop, sample + 1) - max(start, sample))
             for part in range(envelope.shape[1]):
-                envelope[sample, part] += share * amplitudes[pulse, part]
+                envelope[np.uintp(sample), part] += share * amplitudes[np.uintp(pulse), part]
 
 
 @njit(cache=True, nogil=True)
 def _digitise(
-    envelope: Complex, carrier: Complex, noise: Complex, gains: Complex, dc: Complex
-) -> NDArray[np.int16]:
-    counts = np.empty((len(envelope), len(gains), 2), np.int16)
+    envelope: Complex, carrier: Complex, noise: Real, gains: Complex, dc: Complex, counts: NDArray[np.int16]
+) -> None:
     lowest, highest = np.float32(-FULL_SCALE_COUNTS), np.float32(FULL_SCALE_COUNTS - 1)
     for sample in range(len(envelope)):
         for antenna in range(len(gains)):
-            received = envelope[sample, antenna] * carrier[sample] + noise[sample, antenna]
-            value = received * gains[antenna] + dc[antenna]
+            thermal = complex(noise[0, sample, antenna], noise[1, sample, antenna])
+            value = (envelope[sample, antenna] * carrier[sample] + thermal) * gains[antenna] + dc[antenna]
             counts[sample, antenna, 0] = np.rint(min(max(value.real, lowest), highest))
             counts[sample, antenna, 1] = np.rint(min(max(value.imag, lowest), highest))
-    return counts
