@@ -1,0 +1,27 @@
+"""``dfc init``."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+
+def init(
+    file: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("dfc.toml"),
+) -> None:
+    """Write a commented configuration to start from.
+
+    An existing file is never overwritten.
+
+    Example: dfc init site.toml
+    """
+    from receiver.errors import InputError
+    from receiver.files import require_writable, write_atomically
+
+    require_writable(file)
+    if os.path.lexists(file):
+        raise InputError(f"{file} exists and stays as it is. Give another name: dfc init other.toml")
+    write_atomically(file, files("dfc_config").joinpath("dfc.toml").read_bytes())
+    print(f"Wrote {file}. Set source.uri and sensors.count in it, then calibrate with 'dfc calibrate'.")

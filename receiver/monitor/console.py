@@ -1,0 +1,67 @@
+"""Messages as lines for a terminal or a pipe."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+
+from receiver.outputs.messages import Fields
+from receiver.outputs.subscriber import Subscriber
+from receiver.service.logs import printable
+
+_NOTICE_INTERVAL_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+def follow(subscriber: Subscriber, render: Callable[[str, Fields], bytes]) -> Iterator[bytes]:
+    """A line for each message, for ever. What does not arrive is told to the log."""
+    missed, connected = (0, 0), None
+    next_notice = time.monotonic() + _NOTICE_INTERVAL_S
+    while True:
+        if message := subscriber.receive(_NOTICE_INTERVAL_S / 4):
+            try:
+                yield render(*message)
+            except (LookupError, TypeError, ValueError, OverflowError):
+                subscriber.malformed += 1
+        if time.monotonic() < next_notice:
+            continue
+        next_notice = time.monotonic() + _NOTICE_INTERVAL_S
+        if connected != (connected := subscriber.connected) and not connected:
+            log.info("Waiting for a service at %s.", subscriber.endpoint)
+        if missed != (missed := (subscriber.lost, subscriber.malformed)):
+            log.warning("Messages so far: %d lost, %d malformed.", *missed)
+
+
+def summary(topic: str, fields: Fields) -> bytes:
+    """The capture time in UTC, the topic, and the gist."""
+    if topic == "decisions":
+        decisions = fields["decisions"]
+        parts = [
+            f"sample {fields['sample']}: {sum(decisions)} of {len(decisions)} slots",
+            f"{fields['rule']} over {fields['threshold']:.4g}",
+            *fields["flags"],
+        ]
+    elif topic == "alarm":
+        parts = [f"{fields['state']}".upper() + f" at sample {fields['sample']}"]
+    else:
+        parts = _status_parts(fields)
+    clock = "-"
+    if fields["time_ns"] is not None:
+        clock = f"{datetime.fromtimestamp(fields['time_ns'] / 1e9, UTC):%H:%M:%S.%f}"[:-3] + "Z"
+    return printable(f"{clock:13}  {topic:9}  {', '.join(parts)}").encode() + b"\n"
+
+
+def _status_parts(status: Fields) -> list[str]:
+    templates = {
+        "state": "{}",
+        "alarm": "alarm {}",
+        "carrier_offset_hz": "offset {:+.0f} Hz",
+        "beacon_snr_db": "beacon {:.1f} dB",
+        "jammer_count": "jammers {}",
+        "load": "load {:.0%}",
+    }
+    parts = [
+        template.format(status[name]) for name, template in templates.items() if status[name] is not None
+    ]
+    return [*parts, f"frames {status['counters']['frames']}", *status["problems"]]

@@ -1,0 +1,70 @@
+"""Files of messages, one JSON line each: the alarm journal and ``dfc run --output``."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from receiver.errors import InputError
+from receiver.files import require_writable, sync_directory
+from receiver.outputs.spool import write_stream
+
+_LINE_START = b'{"topic":'
+
+
+class Journal:
+    """Appends whole lines and never changes what is there.
+
+    The file is opened anew for each append, so it may be renamed, deleted or emptied at any time.
+    A ``durable`` append is on the disk when it returns.
+    """
+
+    def __init__(self, path: Path, durable: bool) -> None:
+        self._path = path
+        self._durable = durable
+        self._stream: int | None = None
+        self._is_stream = path.exists() and not path.is_file() and not path.is_dir()  # a pipe or a device
+        if not path.exists() or path.is_dir():
+            require_writable(path)
+        elif not os.access(path, os.W_OK if self._is_stream else os.R_OK | os.W_OK):
+            raise InputError(f"Cannot write {path}: no permission. Change its owner or choose another file.")
+        elif not self._is_stream:
+            _require_messages(path)
+
+    def append(self, lines: bytes) -> int:
+        """Returns the number of bytes written, which for a file is all of them."""
+        if self._is_stream:
+            if self._stream is None:
+                self._stream = os.open(self._path, os.O_WRONLY)
+            return write_stream(self._stream, lines)
+        descriptor = os.open(self._path, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o666)
+        try:
+            self._append_whole(descriptor, lines)
+        finally:
+            os.close(descriptor)
+        return len(lines)
+
+    def _append_whole(self, descriptor: int, lines: bytes) -> None:
+        size = os.fstat(descriptor).st_size
+        if size and os.pread(descriptor, 1, size - 1) != b"\n":
+            lines = b"\n" + lines  # a power cut tore the last line; it must not take ours with it
+        written = 0
+        try:
+            while written < len(lines):
+                written += os.write(descriptor, lines[written:])
+            if self._durable:
+                os.fsync(descriptor)
+                if not size:
+                    sync_directory(self._path.resolve().parent)
+        except OSError:
+            with suppress(OSError):
+                os.ftruncate(descriptor, os.fstat(descriptor).st_size - written)
+            raise
+
+
+def _require_messages(path: Path) -> None:
+    """Refuse to append to a model, a recording or anything else that was named by mistake."""
+    with path.open("rb") as file:
+        # A power cut can leave the first line short, or as zeros.
+        start = file.readline(len(_LINE_START)).rstrip(b"\0\n")
+    if not _LINE_START.startswith(start) or (start == b"{" and path.stat().st_size > 1):
+        raise InputError(f"{path} exists and does not hold messages of 'dfc run'. Choose another file.")

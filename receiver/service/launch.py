@@ -1,0 +1,78 @@
+"""From a configuration file to a running service."""
+
+import gc
+import sys
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from receiver.errors import InputError
+from receiver.model import Model
+from receiver.outputs.fanout import Fanout
+from receiver.outputs.publisher import AddressUnavailableError
+from receiver.service.capture import Capture
+from receiver.service.loop import Service
+from receiver.service.notify import Notifier
+from receiver.service.reload import Reloader
+from receiver.service.signals import Controls
+from receiver.settings import Settings, load_settings
+from receiver.sources import open_source
+from receiver.tables import normalise_word
+
+if TYPE_CHECKING:
+    from receiver.pipeline import Pipeline
+
+_OUTPUT_PATIENCE_S = 0.7  # for subscribers and disks, at the end
+_SOURCE_PATIENCE_S = 0.6  # more, for a radio to switch its beacon off
+# The loop gives up the GIL in every kernel. At Python's default of 5 ms to get it back, compiling a new rule
+# in the background would starve it.
+_SWITCH_INTERVAL_S = 2e-4
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """The configuration file, and the flags that outrank it both at the start and at a reload."""
+
+    config: Path
+    uri: str | None = None
+    model: Path | None = None
+    rule: str | None = None
+
+    def read(self) -> tuple[Settings, Model]:
+        settings = load_settings(self.config).with_values("source", uri=self.uri)
+        settings = settings.with_values("detector", model=self.model, rule=normalise_word(self.rule))
+        if not settings.source.uri:
+            raise InputError(f"There is no source. Set source.uri in {self.config}, or give --input.")
+        return settings, Model.load(settings.detector.model)
+
+
+def launch(invocation: Invocation, output: Path | None, controls: Controls) -> None:
+    notifier = Notifier()
+    stated, model = invocation.read()
+    try:
+        # Binding first shows a taken port at once, and lets waiting subscribers in before the first frame.
+        fanout = Fanout(stated, output)
+    except AddressUnavailableError as error:
+        if notifier.supervised:
+            raise OSError(str(error)) from None  # systemd tries again after status 1, but not after 2
+        raise
+    with ExitStack() as ending:
+        ending.callback(fanout.close, _OUTPUT_PATIENCE_S)
+        settings, pipeline = _build(stated, model)
+        capture = Capture(open_source(settings))
+        ending.pop_all()
+        ending.callback(capture.join, _SOURCE_PATIENCE_S)
+        ending.callback(fanout.close, _OUTPUT_PATIENCE_S)
+        ending.callback(capture.stop)
+        gc.freeze()  # a full collection over numba's objects would take several frames
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        reloader = Reloader(settings, lambda: _build(*invocation.read()), controls.reload)
+        Service(settings, pipeline, capture, fanout, reloader, notifier, controls).run()
+
+
+def _build(stated: Settings, model: Model) -> "tuple[Settings, Pipeline]":
+    from receiver.pipeline import Pipeline, expected_source  # numba loads only once the quick checks pass
+
+    settings = expected_source(stated, model)
+    return settings, Pipeline(settings, model)

@@ -1,0 +1,191 @@
+"""The processing loop: blocks in, messages out, and an account of itself each second."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from receiver.errors import InputError
+from receiver.outputs.fanout import Fanout
+from receiver.outputs.messages import Fields
+from receiver.service.capture import Capture, Item
+from receiver.service.logs import printable
+from receiver.service.notify import Notifier
+from receiver.service.reload import Reloader
+from receiver.service.signals import Controls
+from receiver.settings import Settings, is_address
+from receiver.sources.stream import Block, SlotBlock, SourceLostError
+
+if TYPE_CHECKING:
+    from receiver.pipeline import Pipeline
+
+_STATUS_INTERVAL_S = 1.0
+_POLL_S = 0.05
+_MISFIT_S = 2.0  # of nothing but blocks that do not fit the model, after which the source counts as lost
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    """Uses only the monotonic clock, so that a step of the wall clock changes nothing but ``time_ns``."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        pipeline: "Pipeline",
+        capture: Capture,
+        fanout: Fanout,
+        reloader: Reloader,
+        notifier: Notifier,
+        controls: Controls,
+    ) -> None:
+        self._uri = settings.source.uri
+        self._pipeline = pipeline
+        self._capture = capture
+        self._fanout = fanout
+        self._reloader = reloader
+        self._notifier = notifier
+        self._controls = controls
+        self._counters = Counter(source_losses=0, blocks_refused=0)
+        self._own_state: str | None = None  # "source-lost" or "stopped", which outrank the pipeline's state
+        self._announced_state = ""
+        self._source_problem: str | None = None
+        self._started = self._last_block = self._last_tick = time.monotonic()
+        self._busy_s = 0.0
+        self._load = 0.0
+        self._samples_dropped = 0
+
+    def run(self) -> None:
+        """Return at the end of the stream or when asked to stop."""
+        log.info("Ready: reading %s, publishing on %s.", self._uri, self._fanout.endpoint)
+        self._fanout.attend()
+        self._notifier.send("READY=1")
+        self._report()
+        try:
+            while not (self._controls.stop.is_set() or self._fanout.reader_left):
+                self._handle(self._capture.take(_POLL_S))
+                self._attend()
+        except EOFError:
+            log.info("The stream has ended.")
+        finally:
+            self._finish()
+        if self._capture.source.lossless:
+            self._fanout.keep_pace(self._controls.stop, to_the_end=True)
+
+    def _handle(self, item: Item | None) -> None:
+        if isinstance(item, SourceLostError):
+            self._lose_source(str(item))
+        elif isinstance(item, Exception):
+            raise item
+        elif item is not None:
+            self._process(item)
+
+    def _process(self, block: Block | SlotBlock) -> None:
+        began = time.monotonic()
+        try:
+            messages = self._pipeline.push(block)
+        except InputError as misfit:
+            if not is_address(self._uri):
+                raise
+            self._refuse(misfit)
+            return
+        if self._own_state:
+            self._own_state = self._source_problem = None
+            log.info("Samples are arriving.")
+            if not any(topic == "status" for topic, _ in messages):
+                self._report()
+        self._publish(messages)
+        self._last_block = time.monotonic()
+        self._busy_s += self._last_block - began
+
+    def _refuse(self, misfit: InputError) -> None:
+        self._counters["blocks_refused"] += 1
+        log.warning("Skipped a block: %s", misfit)
+        if time.monotonic() - self._last_block > _MISFIT_S:
+            self._lose_source(str(misfit))
+
+    def _lose_source(self, reason: str) -> None:
+        if reason != self._source_problem:
+            log.warning("Source lost, retrying: %s", reason)
+        self._source_problem = reason
+        if self._own_state is None:
+            self._counters["source_losses"] += 1
+            self._interrupt("source-lost")
+
+    def _interrupt(self, state: str) -> None:
+        messages = self._pipeline.interrupt()
+        self._own_state = state
+        self._publish(messages)
+        if not messages or messages[-1][0] != "status":
+            self._report()
+
+    def _attend(self) -> None:
+        self._notifier.feed_watchdog()
+        if self._reloader.attend(self._pipeline):
+            self._report()
+        now = time.monotonic()
+        if (elapsed_s := now - self._last_tick) >= _STATUS_INTERVAL_S:
+            self._load, self._busy_s, self._last_tick = min(1.0, self._busy_s / elapsed_s), 0.0, now
+            if (dropped := self._capture.counters["samples_dropped"]) > self._samples_dropped:
+                log.warning(
+                    "Overloaded: dropped %d samples. Choose a cheaper rule, or raise detector.threads.",
+                    dropped - self._samples_dropped,
+                )
+                self._samples_dropped = dropped
+            self._fanout.attend()
+            self._report()
+
+    def _finish(self) -> None:
+        self._notifier.send("STOPPING=1")
+        self._capture.stop()
+        self._interrupt("stopped")
+        totals = self._pipeline.status()["counters"]
+        log.info("Frames decided: %d. Alarms raised: %d.", totals["frames"], totals["alarms"])
+        if not totals["frames"] and totals["samples"]:
+            log.warning("No frame was found. 'dfc inspect' shows whether a recording holds the beacon.")
+
+    def _report(self) -> None:
+        self._publish([("status", self._pipeline.status())])
+
+    def _publish(self, messages: Iterable[tuple[str, Fields]]) -> None:
+        outgoing = []
+        for topic, fields in messages:
+            if topic == "alarm":
+                log.info("Alarm %s at sample %d.", fields["state"], fields["sample"])
+            outgoing.append((topic, self._complete(fields) if topic == "status" else fields))
+        if outgoing:
+            try:
+                if self._capture.source.lossless:
+                    self._fanout.keep_pace(self._controls.stop)
+            finally:
+                self._fanout.send(outgoing)
+
+    def _complete(self, status: Fields) -> Fields:
+        """Add what the pipeline cannot know to its status."""
+        state = self._own_state or status["state"]
+        problems = [*filter(None, (self._source_problem, self._reloader.problem)), *self._fanout.problems()]
+        self._notifier.send(printable(" ".join([f"STATUS={state}, alarm {status['alarm']}.", *problems])))
+        if state != self._announced_state and state in ("locked", "searching"):
+            log.info("Locked to the beacon." if state == "locked" else "Searching for the beacon.")
+        self._announced_state = state
+        counters = {
+            "bad_messages": 0,
+            "overflows": 0,
+            "stalls": 0,
+            **self._capture.source.counters,
+            **status["counters"],
+            **self._counters,
+            **self._capture.counters,
+            **self._fanout.counters(),
+            **self._reloader.counters,
+            "log_dropped": self._controls.log.dropped,
+        }
+        return status | {
+            "state": state,
+            "problems": problems,
+            "uptime_s": round(time.monotonic() - self._started, 3),
+            "load": round(self._load, 4),
+            "backlog": round(self._capture.backlog, 4),
+            "counters": counters,
+        }

@@ -1,0 +1,61 @@
+"""Taking a new model and detector settings while running."""
+
+import logging
+import threading
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TYPE_CHECKING
+
+from receiver.errors import InputError
+from receiver.service.signals import in_background
+from receiver.settings import Settings
+
+if TYPE_CHECKING:
+    from receiver.pipeline import Pipeline
+
+log = logging.getLogger(__name__)
+
+
+class Reloader:
+    """Builds the new pipeline, which may compile kernels, in the background while the old one decides."""
+
+    def __init__(
+        self, running: Settings, build: "Callable[[], tuple[Settings, Pipeline]]", asked: threading.Event
+    ) -> None:
+        self.counters = Counter(reloads=0, reloads_refused=0)
+        self.problem: str | None = None  # why the files are not what is running
+        self._running = running
+        self._build = build
+        self._asked = asked
+        self._building: Future[tuple[Settings, Pipeline]] | None = None
+
+    def attend(self, pipeline: "Pipeline") -> bool:
+        """Start or complete a reload. Returns whether one has just ended, for better or worse."""
+        if self._building is None:
+            if self._asked.is_set():
+                self._asked.clear()
+                self._building = in_background(self._build, "reload")
+            return False
+        if not self._building.done():
+            return False
+        built, self._building = self._building, None
+        try:
+            settings, fresh = built.result()
+            pipeline.adopt(fresh)
+        except Exception as error:
+            self.counters["reloads_refused"] += 1
+            self.problem = f"Reload refused, so the old model and settings stay: {error}"
+            log.error("%s", self.problem, exc_info=not isinstance(error, InputError | OSError))
+        else:
+            self._report(settings)
+        return True
+
+    def _report(self, settings: Settings) -> None:
+        self.counters["reloads"] += 1
+        self.problem = None
+        log.info("Reloaded the settings and the model %s.", settings.detector.model)
+        for table in ("source", "output"):
+            if dict(getattr(settings, table)) != dict(getattr(self._running, table)):
+                self.problem = f"Changes to [{table}] take effect at the next restart."
+                log.warning("%s", self.problem)

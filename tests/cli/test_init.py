@@ -1,0 +1,43 @@
+import re
+import tomllib
+from importlib.resources import files
+
+from receiver.cli.listen import LOCAL_SERVICE
+from receiver.settings import DEFAULT_ENDPOINT, Settings, load_settings
+from tests.processes import dfc
+
+TEMPLATE = files("dfc_config").joinpath("dfc.toml").read_text()
+
+
+def uncommented(lines):
+    return "\n".join(re.sub(r"^# (?=\w+ = )", "", line) for line in lines)
+
+
+def test_the_template_shows_every_key():
+    shown = tomllib.loads(uncommented(TEMPLATE.splitlines()))
+    assert {table: set(keys) for table, keys in shown.items()} == {
+        table: set(field.annotation.model_fields) for table, field in Settings.model_fields.items()
+    }
+    Settings.model_validate(shown)
+
+
+def test_values_not_marked_as_examples_are_the_defaults():
+    shown = tomllib.loads(uncommented(line for line in TEMPLATE.splitlines() if "# example" not in line))
+    defaults = Settings.model_validate({"sensors": {"count": 14}})
+    assert Settings.model_validate(shown).model_dump() == defaults.model_dump()
+
+
+def test_clients_look_where_the_service_publishes():
+    assert LOCAL_SERVICE == DEFAULT_ENDPOINT
+
+
+def test_a_fresh_file_states_nothing_that_could_contradict_a_recording(tmp_path):
+    dfc("init", cwd=tmp_path)
+    assert load_settings(tmp_path / "dfc.toml").source.model_fields_set == set()
+
+
+def test_an_existing_file_stays(tmp_path):
+    path = tmp_path / "mon site é.toml"
+    path.write_text("mine")
+    assert "exists" in dfc("init", path, status=2).stderr
+    assert path.read_text() == "mine"
