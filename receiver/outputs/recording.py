@@ -15,8 +15,7 @@ from receiver.sources.datatypes import encode_samples
 from receiver.sources.sigmf_files import DATA, META, base_path
 from receiver.sources.sigmf_meta import AFTER_GAP_KEY, format_datetime
 from receiver.sources.stream import Block
-
-_EARLIEST_DATE_NS = 10**17  # 1973: smaller times count from the start of an undated stream
+from receiver.sources.timing import EARLIEST_DATE_NS
 
 
 class SigmfWriter:
@@ -39,9 +38,14 @@ class SigmfWriter:
         draft = self.meta_path.with_name(f".{secrets.token_hex(6)}") if existing else base
         self._meta, self._data = Path(f"{draft}{META}"), Path(f"{draft}{DATA}")
         self._file = FileIO(self._data, "x")  # unbuffered, so that a kill loses nothing that was written
+        self._sample_bytes = 1
         self._global: dict[str, Any] = {}
         self._captures: list[dict[str, Any]] = []
         self._continuation: tuple[int, float | None] | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return self.length / self._global["core:sample_rate"] if self.length else 0.0
 
     def write(self, block: Block) -> None:
         if not len(block.samples):
@@ -60,14 +64,15 @@ class SigmfWriter:
             )
         if block.after_gap or (block.index, block.centre_hz) != self._continuation:
             self._start_capture(block)
-        self._append(payload, len(payload) // len(block.samples))
+        self._sample_bytes = len(payload) // len(block.samples)
+        self._append(payload)
         self._continuation = block.index + len(block.samples), block.centre_hz
 
     def _start_capture(self, block: Block) -> None:
         capture: dict[str, Any] = {"core:sample_start": self.length, "core:global_index": int(block.index)}
         if block.centre_hz is not None:
             capture["core:frequency"] = float(block.centre_hz)
-        if block.time_ns >= _EARLIEST_DATE_NS:
+        if block.time_ns >= EARLIEST_DATE_NS:
             capture["core:datetime"] = format_datetime(block.time_ns)
         if block.after_gap and self._captures:
             capture[AFTER_GAP_KEY] = True
@@ -86,16 +91,19 @@ class SigmfWriter:
         write_atomically(self._meta, text.encode())
         self._captures, self.gaps = captures, len(captures) - 1
 
-    def _append(self, payload: memoryview, sample_bytes: int) -> None:
+    def _append(self, payload: memoryview) -> None:
         try:
             while payload:
                 payload = payload[self._file.write(payload) :]
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self.data_path)) from None
         finally:
-            self.length, torn = divmod(self._file.tell(), sample_bytes)
-            if torn:
-                self._file.truncate(self._file.seek(-torn, os.SEEK_CUR))
+            self._keep_whole_samples()
+
+    def _keep_whole_samples(self) -> None:
+        self.length, torn = divmod(self._file.tell(), self._sample_bytes)
+        if torn:
+            self._file.truncate(self._file.seek(-torn, os.SEEK_CUR))
 
     def __enter__(self) -> Self:
         return self
@@ -103,6 +111,7 @@ class SigmfWriter:
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         replacing = self._meta != self.meta_path
         with self._file:
+            self._keep_whole_samples()  # Ctrl-C can strike anywhere
             os.fsync(self._file.fileno())
         if not self.length or (replacing and error_type):
             self._meta.unlink(missing_ok=True)

@@ -17,8 +17,9 @@ _BY_SCHEME = {
     "usb:": "radio:open_radio",
     "tcp://": "zeromq:open_zeromq",
     "ipc://": "zeromq:open_zeromq",
+    "kraken://": "kraken:open_kraken",
 }
-_BY_SUFFIX: dict[str, str] = {}
+_BY_SUFFIX = {".npy": "slot_files:open_slots"}
 _OTHER_FILES = "sample_files:open_recording"
 
 

@@ -1,10 +1,7 @@
 """The ``dfc`` sample stream: each ZeroMQ message is a msgpack header and the samples that it describes."""
 
-import ipaddress
 import math
-import re
 import time
-from dataclasses import replace
 from typing import Any, Self
 
 import msgpack
@@ -12,21 +9,19 @@ import numpy as np
 import zmq
 
 from receiver.errors import InputError
+from receiver.outputs.endpoints import check_endpoint, is_local
 from receiver.settings import Settings
 from receiver.sources.agreement import check_agreement
 from receiver.sources.datatypes import encode_samples, parse_datatype
 from receiver.sources.live import arrival_time_ns
 from receiver.sources.stream import Block
+from receiver.sources.timing import MAX_INDEX, split_block
 
 VERSION = 1
 _MAX_HEADER_BYTES = 4096
-_MAX_INDEX = 2**62
 _MESSAGE_SAMPLES = 2**16  # half the message limit with the most antennas in cf32
 _QUEUED_MESSAGES = {True: 8, False: 256}  # by losslessness: a paced sender's queue is its only slack
 _LINGER_MS = 1000
-_ENDPOINT = re.compile(
-    r"tcp://(?P<host>[\w.*-]+|\[[0-9a-f:.]+\]):(?P<port>[0-9]{1,5}|\*)|ipc://.+", re.I | re.A
-)
 
 
 def encode_block(block: Block, lossless: bool = False) -> list[bytes | memoryview]:
@@ -98,8 +93,8 @@ class DfcDecoder:
 
 def _whole(header: dict[str, Any], key: str) -> int:
     value = header.get(key)
-    if type(value) is not int or not 0 <= value < _MAX_INDEX:
-        raise InputError(f"its {key} is {value!r:.40}, not a whole number from 0 to 2^62.")
+    if type(value) is not int or not 0 <= value < MAX_INDEX:
+        raise InputError(f"its {key} is {value!r:.40}, not a whole number that fits int64, 0 or more.")
     return value
 
 
@@ -110,26 +105,6 @@ def _real(header: dict[str, Any], key: str) -> float:
     return float(value)
 
 
-def check_endpoint(uri: str) -> str:
-    """The endpoint as ZeroMQ wants it spelled."""
-    match = _ENDPOINT.fullmatch(uri)
-    port = match["port"] if match else None
-    if not match or (port and port != "*" and not 0 < int(port) < 2**16):
-        raise InputError(f"{uri} is not a ZeroMQ endpoint. Write tcp://HOST:PORT or ipc://PATH.")
-    return uri[:3].lower() + uri[3:]
-
-
-def _is_local(endpoint: str) -> bool:
-    if endpoint.startswith("ipc://"):
-        return True
-    try:
-        return ipaddress.ip_address(
-            endpoint.removeprefix("tcp://").rpartition(":")[0].strip("[]")
-        ).is_loopback
-    except ValueError:
-        return False
-
-
 class StreamSender:
     """Binds and sends blocks, then the end marker when its ``with`` block is left without an error.
 
@@ -138,8 +113,10 @@ class StreamSender:
     """
 
     def __init__(self, endpoint: str, *, lossless: bool = False, allow_remote: bool = False) -> None:
-        endpoint = check_endpoint(endpoint).replace("tcp://localhost:", "tcp://127.0.0.1:")
-        if not allow_remote and not _is_local(endpoint):
+        any_port = endpoint.endswith(":*")
+        checked = check_endpoint(endpoint[:-1] + "1" if any_port else endpoint)
+        endpoint = checked[:-1] + "*" if any_port else checked
+        if not allow_remote and not is_local(checked):
             raise InputError(
                 f"{endpoint} would offer the samples, unencrypted, to other hosts. "
                 "Use tcp://127.0.0.1:PORT, or pass --allow-remote."
@@ -168,14 +145,7 @@ class StreamSender:
             self._count_receivers(wait=True)
 
     def send(self, block: Block) -> None:
-        for start in range(0, len(block.samples), _MESSAGE_SAMPLES):
-            piece = replace(
-                block,
-                samples=block.samples[start : start + _MESSAGE_SAMPLES],
-                index=block.index + start,
-                time_ns=block.time_ns + round(start * 1e9 / block.sample_rate),
-                after_gap=block.after_gap and not start,
-            )
+        for piece in split_block(block, _MESSAGE_SAMPLES):
             if self._lossless:
                 self.wait_for_receiver()
             else:

@@ -5,17 +5,19 @@ import time
 from collections import Counter
 
 from receiver.sources.stream import Block, SourceLostError
+from receiver.sources.timing import duration_ns
 
 log = logging.getLogger(__name__)
 
 POLL_S = 0.1  # the longest that one read waits
 STALL_S = 2.0  # silence, beyond the last block's own duration, after which a source counts as lost
+_LONGEST_BLOCK_S = 10.0
 _LOG_INTERVAL_S = 10.0
 
 
 def arrival_time_ns(length: int, sample_rate: float) -> int:
     """The time of the first sample of a block that has just arrived whole."""
-    return time.time_ns() - round(length * 1e9 / sample_rate)
+    return time.time_ns() - duration_ns(length, sample_rate)
 
 
 class Health:
@@ -31,7 +33,7 @@ class Health:
 
     def delivered(self, block: Block) -> None:
         self._cause, self._flowing = "", True
-        self._silent_s = -min(len(block.samples) / block.sample_rate, STALL_S)
+        self._silent_s = -min(len(block.samples) / block.sample_rate, _LONGEST_BLOCK_S)
 
     def explain(self, cause: str) -> None:
         """Give the reason to report if the silence lasts."""

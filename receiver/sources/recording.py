@@ -15,6 +15,7 @@ from receiver.arrays import Samples
 from receiver.errors import InputError
 from receiver.sources.datatypes import Datatype
 from receiver.sources.stream import Block, SlotBlock
+from receiver.sources.timing import duration_ns
 
 READ_BYTES = 2**20  # enough to hide the cost of a call, and still in cache when the front end gets it
 
@@ -91,7 +92,7 @@ class Recording:
                 for start in range(0, capture.length, step):
                     samples = self._read(files, min(step, capture.length - start))
                     index = capture.index + start
-                    time_ns = origin_ns + round((index - origin_index) * 1e9 / rate)
+                    time_ns = origin_ns + duration_ns(index - origin_index, rate)
                     yield Block(
                         samples, index, time_ns, rate, capture.centre_hz, capture.after_gap and not start
                     )

@@ -16,6 +16,7 @@ from receiver.errors import InputError
 from receiver.limits import MAX_ANTENNAS
 from receiver.sources.datatypes import parse_datatype
 from receiver.sources.recording import Capture, Extent, Recording, Track
+from receiver.sources.timing import MAX_INDEX
 
 log = logging.getLogger(__name__)
 
@@ -145,7 +146,7 @@ def _count(fields: Fields, key: str, default: int) -> int:
     if value is None:
         return default
     number = _number(value)
-    if number is None or not number.is_integer() or not 0 <= number < 2**62:
+    if number is None or not number.is_integer() or not 0 <= number < MAX_INDEX:
         raise _wrong_value(fields, key, "a whole number, 0 or more")
     return value if isinstance(value, int) else int(number)
 

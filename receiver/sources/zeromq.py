@@ -9,8 +9,10 @@ from zmq.utils.monitor import recv_monitor_message
 
 from receiver.errors import InputError
 from receiver.limits import MAX_MESSAGE_BYTES
+from receiver.outputs.endpoints import check_endpoint
 from receiver.settings import Settings
-from receiver.sources.dfc_stream import DfcDecoder, check_endpoint
+from receiver.sources.dfc_stream import DfcDecoder
+from receiver.sources.gnuradio import GnuRadioDecoder
 from receiver.sources.live import POLL_S, Health
 from receiver.sources.stream import Block
 
@@ -30,7 +32,7 @@ class Decoder(Protocol):
         """Note that the connection broke before the next message."""
 
 
-_DECODERS: dict[str, Callable[[Settings], Decoder]] = {"dfc": DfcDecoder}
+_DECODERS: dict[str, Callable[[Settings], Decoder]] = {"dfc": DfcDecoder, "gnuradio": GnuRadioDecoder}
 
 
 def open_zeromq(settings: Settings) -> "ZeromqSource":
@@ -47,7 +49,7 @@ class ZeromqSource:
 
     def __init__(self, uri: str, decoder: Decoder) -> None:
         self._endpoint = check_endpoint(uri)
-        if self._endpoint.startswith(("tcp://*:", "tcp://0.0.0.0:")) or self._endpoint.endswith(":*"):
+        if self._endpoint.startswith(("tcp://*:", "tcp://0.0.0.0:")):
             raise InputError(
                 f"{uri} is an address to bind. Name the sender's host, as in tcp://127.0.0.1:5555."
             )
@@ -56,12 +58,13 @@ class ZeromqSource:
         self.counters = self._health.counters
         self._context = zmq.Context()
         self._kind = zmq.SUB
+        self._refusals = 0  # of both kinds in turn
         self._link: _Link | None = None
 
     @property
     def lossless(self) -> bool:
-        """What the latest message said, so it is known only after the first block."""
-        return self._decoder.lossless
+        """A PUSH socket waits, as does a sender that says so. Known only after the first block."""
+        return self._kind == zmq.PULL or self._decoder.lossless
 
     def read(self) -> Block | None:
         started = time.monotonic()
@@ -73,6 +76,7 @@ class ZeromqSource:
         if block is None:
             self._health.waited(time.monotonic() - started)
         else:
+            self._refusals = 0
             self._health.delivered(block)
         return block
 
@@ -91,7 +95,9 @@ class ZeromqSource:
         if link.follow_events():
             self._decoder.interrupted()
         if link.refused:
-            self._health.explain("What answers there is not a ZeroMQ PUB or PUSH socket. Check the port.")
+            if self._kind == zmq.PULL and self._refusals:
+                self._health.explain("What answers there is not a ZeroMQ PUB or PUSH socket. Check the port.")
+            self._refusals += self._kind == zmq.PULL
             self._kind = zmq.PULL if self._kind == zmq.SUB else zmq.SUB
             self._disconnect()
         elif link.abandoned:
@@ -132,6 +138,7 @@ class _Link:
         if kind == zmq.SUB:
             self._socket.subscribe(b"")
         self._monitor = self._socket.get_monitor_socket(_EVENTS, f"inproc://events-{time.monotonic_ns()}")
+        self._monitor.rcvhwm = 0  # libzmq would block on a full queue of events
         try:
             self._socket.connect(endpoint)
         except zmq.ZMQError as error:

@@ -1,0 +1,25 @@
+"""Counting samples in time."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from receiver.sources.stream import Block
+
+EARLIEST_DATE_NS = 10**17  # 1973: a smaller time counts from the start of a stream, not from the epoch
+MAX_INDEX = 2**63 - 2**32  # with a block's length added, it still fits the int64 of messages and kernels
+
+
+def duration_ns(samples: int, sample_rate: float) -> int:
+    return round(samples * 1e9 / sample_rate)
+
+
+def split_block(block: Block, length: int) -> Iterator[Block]:
+    """The block in pieces of at most this many samples."""
+    for start in range(0, len(block.samples), length):
+        yield replace(
+            block,
+            samples=block.samples[start : start + length],
+            index=block.index + start,
+            time_ns=block.time_ns + duration_ns(start, block.sample_rate),
+            after_gap=block.after_gap and not start,
+        )
