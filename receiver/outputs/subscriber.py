@@ -16,6 +16,7 @@ from receiver.outputs.handshakes import FAILED, SocketEvents
 from receiver.outputs.keys import read_key_pair, read_public_key
 from receiver.outputs.messages import TOPICS, VERSION, Fields
 
+_MAX_BODY_BYTES = 2**21  # the longest frame needs 1.3 MB, and unpacking can multiply a size by 70
 _REDIAL_S = 2.0
 _KEEPALIVE_S = 10  # finds out that the service's host lost power
 
@@ -123,6 +124,8 @@ def decode(frames: list[bytes]) -> tuple[str, Fields] | None:
     """The topic and map of a message whose envelope is in order. Other fields are not checked."""
     try:
         topic, body = frames
+        if len(body) > _MAX_BODY_BYTES:
+            return None
         message = topic.decode(), msgpack.unpackb(body, max_bin_len=0, max_ext_len=0)
     except (ValueError, TypeError):
         return None

@@ -1,0 +1,151 @@
+"""What the monitor knows: the latest status, and a bounded history of frames and alarms."""
+
+import threading
+import time
+from collections import deque
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from receiver.outputs.messages import Fields
+from receiver.outputs.subscriber import Subscriber
+
+STALE_S = 3.0  # three status messages missed
+_HISTORY_FRAMES = 600  # 10 s of default frames
+_HISTORY_ALARMS = 50
+_SHOWN_SLOTS = 512
+
+_Word = Annotated[str, Field(max_length=200)]
+_Sentence = Annotated[str, AfterValidator(lambda text: text[:500])]
+_CounterName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,63}$")]
+
+
+class _Record(BaseModel):
+    """Fields that a later service adds are ignored; those that are shown must have their types."""
+
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Jammer(_Record):
+    bearing_deg: float | None = None
+    power_db: float | None = None
+
+
+class Status(_Record):
+    run: _Word
+    state: _Word
+    alarm: Literal["raised", "cleared"] | None = None
+    alarm_since_ns: int | None = None
+    rule: _Word | None = None
+    threshold: float | None = None
+    settled: bool | None = None
+    carrier_offset_hz: float | None = None
+    clock_ppm: float | None = None
+    beacon_snr_db: float | None = None
+    jammer_count: int | None = None
+    jammer_power_db: float | None = None
+    jammers: Annotated[list[Jammer], Field(max_length=64)] | None = None
+    problems: list[_Sentence] = Field([], max_length=16)
+    uptime_s: float | None = None
+    load: float | None = None
+    backlog: float | None = None
+    counters: dict[_CounterName, Annotated[int, Field(ge=0)]] = Field({}, max_length=128)
+
+
+class _Decisions(_Record):
+    threshold: float
+    statistics: list[float] = Field(min_length=1)
+    decisions: list[Literal[0, 1]] = Field(min_length=1)
+    flags: list[_Word] = Field(max_length=16)
+
+
+class _Alarm(_Record):
+    state: Literal["raised", "cleared"]
+    sample: int
+    time_ns: int | None
+
+
+class _FrameSummary(NamedTuple):
+    """The page reads these by position."""
+
+    low: float  # the 10th percentile of the statistic
+    median: float
+    high: float  # the 90th
+    threshold: float
+    detected: float  # share of the slots
+    flagged: bool
+    alarm: bool
+
+
+class Board:
+    """One thread updates it, and any may read it."""
+
+    def __init__(self, subscriber: Subscriber) -> None:
+        self.subscriber = subscriber
+        self.status: Status | None = None
+        self._status_at = self._frame_at = time.monotonic()
+        self._raised = False
+        self._latest: _Decisions | None = None
+        self._frames: deque[_FrameSummary] = deque(maxlen=_HISTORY_FRAMES)
+        self._alarms: deque[_Alarm] = deque(maxlen=_HISTORY_ALARMS)
+        self._lock = threading.Lock()
+
+    @property
+    def age_s(self) -> float:
+        """Since the latest status, or since the monitor started."""
+        return time.monotonic() - self._status_at
+
+    @property
+    def fresh(self) -> bool:
+        return self.status is not None and self.age_s < STALE_S
+
+    def faults(self) -> list[str]:
+        """Why the service needs attention. Empty means that it is deciding and has no complaint."""
+        status = self.status
+        if status is None or not self.fresh:
+            return [f"No status from {self.subscriber.endpoint} for {self.age_s:.0f} s."]
+        idle = [] if status.state == "locked" else [f"Not deciding: the state is {status.state}."]
+        return idle + status.problems
+
+    def update(self, topic: str, fields: Fields) -> None:
+        try:
+            with self._lock:
+                if topic == "decisions":
+                    self._add_frame(_Decisions.model_validate(fields))
+                elif topic == "alarm":
+                    self._alarms.appendleft(_Alarm.model_validate(fields))
+                    self._raised = self._alarms[0].state == "raised"
+                else:
+                    self.status, self._status_at = Status.model_validate(fields), time.monotonic()
+                    self._raised = self.status.alarm == "raised"
+        except ValidationError:
+            self.subscriber.malformed += 1
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that the page shows."""
+        with self._lock:
+            statistics = self._latest.statistics if self._latest else []
+            return {
+                "endpoint": self.subscriber.endpoint,
+                "fresh": self.fresh,
+                "deciding": bool(self._latest) and time.monotonic() - self._frame_at < STALE_S,
+                "faults": self.faults(),
+                "status": self.status,
+                "raised": self._raised,
+                "capacity": _HISTORY_FRAMES,
+                "frames": list(self._frames),
+                "slots": statistics[:_SHOWN_SLOTS],
+                "flags": self._latest.flags if self._latest else [],
+                "alarms": list(self._alarms),
+                "lost": self.subscriber.lost,
+                "malformed": self.subscriber.malformed,
+            }
+
+    def _add_frame(self, frame: _Decisions) -> None:
+        ordered = sorted(frame.statistics)
+        low, median, high = (ordered[len(ordered) * tenths // 10] for tenths in (1, 5, 9))
+        detected = sum(frame.decisions) / len(frame.decisions)
+        self._frames.append(
+            _FrameSummary(low, median, high, frame.threshold, detected, bool(frame.flags), self._raised)
+        )
+        self._latest, self._frame_at = frame, time.monotonic()

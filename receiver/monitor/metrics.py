@@ -1,0 +1,61 @@
+"""The board as Prometheus metrics."""
+
+from collections.abc import Iterator
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from receiver.monitor.board import Board, Status
+
+_STATES = ("searching", "locked", "source-lost", "stopped")
+# Metric: the status field behind it, and its help text.
+_GAUGES = {
+    "threshold": ("threshold", "Threshold on the rule's statistic."),
+    "settled": ("settled", "1 once the threshold has caught up with the interference."),
+    "carrier_offset_hertz": ("carrier_offset_hz", "Offset of the beacon from the nominal carrier."),
+    "clock_offset_ppm": ("clock_ppm", "Offset of the sample clock from the beacon's."),
+    "beacon_snr_db": ("beacon_snr_db", "Signal-to-noise ratio of the beacon."),
+    "jammers": ("jammer_count", "Jammers seen in the quiet slots."),
+    "jamming_db": ("jammer_power_db", "Power of all jammers over the noise floor."),
+    "uptime_seconds": ("uptime_s", "Time since the service became ready."),
+    "load_ratio": ("load", "Share of the last second spent processing."),
+    "backlog_ratio": ("backlog", "How full the capture queue is."),
+}
+
+
+class BoardCollector(Collector):
+    """Once the status is stale its metrics vanish, so that no graph shows old values as current."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def collect(self) -> Iterator[Metric]:
+        board, subscriber = self._board, self._board.subscriber
+        yield GaugeMetricFamily("dfc_up", "1 while the service's status is fresh.", board.fresh)
+        yield GaugeMetricFamily("dfc_healthy", "1 while /health answers 200.", not board.faults())
+        yield GaugeMetricFamily("dfc_status_age_seconds", "Time since the latest status.", board.age_s)
+        yield CounterMetricFamily("dfc_monitor_lost", "Messages that the monitor missed.", subscriber.lost)
+        yield CounterMetricFamily("dfc_monitor_malformed", "Messages that it skipped.", subscriber.malformed)
+        if board.status and board.fresh:
+            yield from _status_metrics(board.status)
+
+
+def _status_metrics(status: Status) -> Iterator[Metric]:
+    states = GaugeMetricFamily("dfc_state", "1 for the service's current state.", labels=["state"])
+    for state in dict.fromkeys((*_STATES, status.state)):
+        states.add_metric([state], state == status.state)
+    yield states
+    yield GaugeMetricFamily("dfc_alarm_raised", "1 during an event.", status.alarm == "raised")
+    for name, (field, description) in _GAUGES.items():
+        if (value := getattr(status, field)) is not None:
+            yield GaugeMetricFamily(f"dfc_{name}", description, value)
+    bearings = GaugeMetricFamily("dfc_jammer_bearing_degrees", "From the array's axis.", labels=["jammer"])
+    powers = GaugeMetricFamily("dfc_jammer_power_db", "Over the noise floor.", labels=["jammer"])
+    for number, jammer in enumerate(status.jammers or ()):
+        for family, reading in ((bearings, jammer.bearing_deg), (powers, jammer.power_db)):
+            if reading is not None:
+                family.add_metric([str(number)], reading)
+    yield from (bearings, powers)
+    for name, total in status.counters.items():
+        if not name.startswith("monitor_") and not name.endswith("_total"):  # these could clash with others
+            yield CounterMetricFamily(f"dfc_{name}", f"The service's counter {name}.", total)
