@@ -5,10 +5,10 @@ from itertools import count
 from math import ceil, floor, prod
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from receiver.arrays import Complex, Real
+from receiver.compiled import kernel
 from receiver.frame import BEACON_CHIPS, BEACON_SLOTS
 from receiver.geometry import steering_vectors
 from receiver.model import Model
@@ -206,7 +206,7 @@ class _Converter:
         return np.asarray(np.sin(np.outer(time_s, rates) + self._wander_phases) @ (peak_hz / rates))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_pulses(envelope: Real, starts: Real, length: float, amplitudes: Real) -> None:
     """Add rectangular pulses. A sample on an edge gets the share of its interval that the pulse covers."""
     for pulse, start in enumerate(starts):
@@ -217,7 +217,7 @@ def _add_pulses(envelope: Real, starts: Real, length: float, amplitudes: Real) -
                 envelope[np.uintp(sample), part] += share * amplitudes[np.uintp(pulse), part]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _digitise(
     envelope: Complex, carrier: Complex, noise: Real, gains: Complex, dc: Complex, counts: NDArray[np.int16]
 ) -> None:

@@ -1,0 +1,84 @@
+"""``dfc simulate``."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+SCENARIO_HELP = (
+    "A scenario file, or a shipped one: los, intermediate or nlos, alone or with -jammed or -weak-jammed."
+)
+MAX_FRAMES = 2**32
+_LIVE_FRAMES = 120
+_TRAINING_FRAMES = 60
+
+
+def simulate(
+    scenario: Annotated[str, Argument(metavar="SCENARIO", help=SCENARIO_HELP)],
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="BASE",
+            help="Write BASE.sigmf-meta, BASE.sigmf-data, BASE.truth.json and BASE.dfc.toml.",
+        ),
+    ] = None,
+    training: Annotated[bool, Option("--training", help="Training frames, for 'dfc calibrate'.")] = False,
+    frames: Annotated[
+        int | None,
+        Option(
+            min=1,
+            max=MAX_FRAMES,
+            metavar="N",
+            help=f"How many; {_LIVE_FRAMES} live or {_TRAINING_FRAMES} training frames by default.",
+        ),
+    ] = None,
+    copy: Annotated[
+        Path | None, Option(metavar="FILE", help="Simulate nothing, but copy the scenario for editing.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace files that exist.")] = False,
+) -> None:
+    """Write a scenario to SigMF, with its truth and a receiver configuration that fits it.
+
+    \b
+    Example:
+      dfc simulate los-jammed --training -o training
+      dfc simulate los-jammed -o live
+      dfc calibrate training.sigmf-meta -c live.dfc.toml -o site.json
+      dfc run -c live.dfc.toml --output messages.jsonl
+    """
+    from receiver.errors import InputError
+    from receiver.files import write_atomically
+    from sensors_sim.scenario import find_scenario, load_scenario
+
+    loaded = load_scenario(scenario)
+    if copy is not None:
+        if output or training or frames:
+            raise InputError("--copy simulates nothing. Edit the copy, then give it as SCENARIO with -o.")
+        if os.path.lexists(copy) and not overwrite:
+            raise InputError(f"{copy} exists already. Choose another name, or pass --overwrite.")
+        write_atomically(copy, find_scenario(scenario).read_bytes())
+        print(f"Wrote {copy}. Edit it, then: dfc simulate {shlex.quote(str(copy))} -o live")
+        return
+    if output is None:
+        raise InputError("Say where to write: -o BASE for a recording, or --copy FILE for the scenario.")
+
+    from sensors_sim.recordings import write_simulation
+    from sensors_sim.waveform import Transmitter
+
+    transmitter = Transmitter(loaded, training)
+    frames = frames or (_TRAINING_FRAMES if training else _LIVE_FRAMES)
+    files = write_simulation(transmitter, frames, output, overwrite)
+    seconds = transmitter.truth.position(frames) / loaded.radio.sample_rate
+    kind = "training" if training else "live"
+    print(
+        f"Wrote {frames} {kind} frames ({seconds:.2f} s) to {files.meta}, and their truth to {files.truth}."
+    )
+    if training:
+        step = ["calibrate", files.meta, "-c", files.configuration, "-o", files.meta.with_name("site.json")]
+    else:
+        step = ["run", "-c", files.configuration, "--output", "-"]
+    print(f"{'Next' if training else 'Once calibrated'}: dfc {shlex.join(map(str, step))}")
