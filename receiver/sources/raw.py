@@ -40,6 +40,8 @@ def read_raw(path: Path, source: SourceSettings) -> Recording:
 
 
 def _format(path: Path, configured: str) -> str:
+    if path.suffix.lower() == ".wav":  # read as bare samples, its header would shift the antennas
+        raise InputError("WAV is not read. Convert it to SigMF, or strip its header with sox.")
     named = next((name for name, suffixes in _SUFFIXES.items() if path.suffix.lower() in suffixes), None)
     if configured not in _SUFFIXES:  # a stream's format, which says nothing about files
         if named is None:

@@ -166,7 +166,7 @@ class _Link:
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self._greeted, self.refused = True, False
             elif event == zmq.EVENT_DISCONNECTED:
-                broke, self.refused = True, not self._greeted
+                broke, self.refused = broke or self._greeted, not self._greeted
                 self._greeted, self._dropped_at = False, time.monotonic()
             else:
                 self._dropped_at = None
