@@ -9,6 +9,7 @@ from receiver.files import require_writable, sync_directory
 from receiver.outputs.spool import write_stream
 
 _LINE_START = b'{"topic":'
+_HEAD_BYTES = 8192  # enough to tell what a file is
 
 
 class Journal:
@@ -64,7 +65,8 @@ class Journal:
 def _require_messages(path: Path) -> None:
     """Refuse to append to a model, a recording or anything else that was named by mistake."""
     with path.open("rb") as file:
-        # A power cut can leave the first line short, or as zeros.
-        start = file.readline(len(_LINE_START)).rstrip(b"\0\n")
-    if not _LINE_START.startswith(start) or (start == b"{" and path.stat().st_size > 1):
+        head = file.read(_HEAD_BYTES)
+    # A power cut can leave the first line short, or as zeros.
+    only_a_torn_line = len(head) < _HEAD_BYTES and _LINE_START.startswith(head.rstrip(b"\0\n"))
+    if not (only_a_torn_line or b"\n" + _LINE_START in b"\n" + head):
         raise InputError(f"{path} exists and does not hold messages of 'dfc run'. Choose another file.")

@@ -1,0 +1,58 @@
+import json
+from socketserver import TCPServer
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.parser import text_string_to_metric_families
+from pydantic_core import to_json
+
+from receiver.errors import InputError
+from receiver.monitor.board import Board
+from receiver.monitor.metrics import BoardCollector
+from receiver.monitor.server import MonitorServer, check_host
+from tests.impostor import EXAMPLES, VALUES
+
+FIELDS = [(topic, name) for topic, fields in EXAMPLES.items() for name in fields]
+
+
+def new_board():
+    return Board(SimpleNamespace(endpoint="ipc://service", lost=0, malformed=0))
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(FIELDS), VALUES)
+def test_no_value_in_any_field_breaks_the_page_data_or_the_metrics(field, value):
+    topic, name = field
+    board, registry = new_board(), CollectorRegistry()
+    registry.register(BoardCollector(board))
+    board.update(topic, {"run": "r", **EXAMPLES[topic], name: value})
+    page = json.loads(to_json(board.snapshot()), parse_constant=pytest.fail)
+    assert bool(page["status"]) + len(page["frames"]) + len(page["alarms"]) + page["malformed"] == 1
+    names = [family.name for family in text_string_to_metric_families(generate_latest(registry).decode())]
+    assert len(names) == len(set(names))
+
+
+def test_a_frame_is_summarised_by_percentiles():
+    board = new_board()
+    frame = {"statistics": [float(value) for value in range(99, -1, -1)], "decisions": [1] * 20 + [0] * 80}
+    board.update("decisions", EXAMPLES["decisions"] | frame)
+    assert board.snapshot()["frames"] == [(10, 50, 90, 1.5, 0.2, False, False)]
+
+
+def test_history_is_bounded():
+    board = new_board()
+    for _ in range(1000):
+        board.update("decisions", EXAMPLES["decisions"])
+        board.update("alarm", EXAMPLES["alarm"])
+    assert [len(board.snapshot()[name]) for name in ("frames", "alarms")] == [600, 50]
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "localhost.example"])
+def test_other_addresses_need_the_opt_out(host, monkeypatch):
+    monkeypatch.setattr(TCPServer, "__init__", None)  # so that even a broken check could open no socket
+    with pytest.raises(InputError, match="--insecure"):
+        MonitorServer(new_board(), host, 0, insecure=False)
+    check_host(host, insecure=True)
