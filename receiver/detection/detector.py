@@ -1,0 +1,194 @@
+"""A rule and its threshold, kept in step with the receive gains and the jammers."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.arrays import Complex, Mask, Real
+from receiver.detection.covariance import CovarianceTrack
+from receiver.detection.interference import Interference, fit_interference
+from receiver.detection.threshold import NullTrials, upper_quantile
+from receiver.errors import InputError
+from receiver.frame import BEACON_CHIPS
+from receiver.frontend import Preamble
+from receiver.frontend.gains import chain_gains
+from receiver.model import Calibration, Model, OperatingCurve
+from receiver.rules import RULES, build_rule, resolve_rule
+from receiver.rules.rule import Rule
+from receiver.settings import DetectorSettings
+
+_SETTLING_FRAMES = 16
+_TRIAL_FRAMES = 256  # the most that a threshold rests on
+_CALIBRATED_FRAMES = 48  # until then, the calibrated threshold is the better estimate if nothing has changed
+_REFRESH_FRAMES = 32  # the longest that a rule, gains and threshold go unrevised
+_DEAF_NOISE = 1e4  # pretending this much noise on a deaf chain makes the adaptive rules ignore it
+
+
+class _Tuning(NamedTuple):
+    """What is revised together: the rule's nulls hold only with the gains that it was built for."""
+
+    rule: Rule
+    correction: Complex  # (N,) takes slots to the model's gains
+    deaf: Mask
+    threshold: float
+    due: int  # the age of the next revision
+
+
+class _State(NamedTuple):
+    track: CovarianceTrack  # before the gain correction, so that a better correction applies to all of it
+    tuning: _Tuning
+    trials: tuple[tuple[Real, Real], ...]  # statistics and weights, by frame
+    age: int  # frames since the interference or the gains changed
+    as_calibrated: bool  # the interference has not changed since calibration
+    gain_epoch: int
+
+
+class Detector:
+    """Call ``prepare`` with each preamble, then ``statistics`` with that frame's data slots."""
+
+    def __init__(self, settings: DetectorSettings, model: Model) -> None:
+        self._settings = settings
+        self._model = model
+        self.rule_name = resolve_rule(settings.rule, model)
+        rule = build_rule(self.rule_name, model, settings.threads)
+        uses = RULES[self.rule_name].against_jammers
+        self._rule_follows = uses == "covariance" or (uses == "steering" and settings.steering == "track")
+        threshold, self.pfa, self.detection = self._operating_point()
+        antennas = model.antennas
+        self._calibrated = _Tuning(
+            rule, np.ones(antennas, np.complex64), np.zeros(antennas, bool), threshold, 0
+        )
+        self._trials: NullTrials | None = None
+        if settings.threshold == "track" and model.calibration:
+            self._trials = NullTrials(model, settings.pfa, model.calibration.frame.quiet_slots)
+        self._state: _State | None = None
+        self._previous: _State | None = None
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, the exact rules' double-precision ones included."""
+        model = self._model
+        slots = np.outer(np.sqrt(model.noise) * np.logspace(0, 4, 16), np.ones(model.antennas)).astype(
+            np.complex64
+        )
+        self.statistics(slots)
+        CovarianceTrack.starting_from(model.interference, 1, len(slots)).after(slots)
+
+    @property
+    def threshold(self) -> float:
+        return self._tuning.threshold
+
+    @property
+    def settled(self) -> bool:
+        state = self._state
+        follows = self._rule_follows or self._trials is not None
+        return state is None or not follows or state.as_calibrated or state.age >= _SETTLING_FRAMES
+
+    @property
+    def deaf_antennas(self) -> list[int]:
+        return np.flatnonzero(self._tuning.deaf).tolist()
+
+    def interference(self) -> Interference | None:
+        """As the quiet slots show it now, in the model's units."""
+        state = self._state
+        return state and self._fit(state.track, state.tuning.correction, state.tuning.deaf)
+
+    def statistics(self, slots: Complex) -> Real:
+        return self._tuning.rule(slots * self._tuning.correction)
+
+    def prepare(self, preamble: Preamble) -> bool:
+        """Take in a frame's beacon and quiet slots. Returns whether the interference has just changed."""
+        state = self._previous = self._state
+        if state is None or state.gain_epoch != preamble.gain_epoch:
+            state = self._start(preamble)
+        track, changed = state.track.after(preamble.quiet)
+        if changed:
+            state = _State(track, state.tuning._replace(due=0), (), 0, False, state.gain_epoch)
+        tuning, trials = state.tuning, state.trials
+        revising = state.age >= tuning.due
+        if revising:  # from earlier frames where there are any, so that this frame's trials are a fair test
+            tuning = self._revise(state, preamble)
+        if self._trials is not None:
+            slots, weights = self._trials.around(preamble.quiet * tuning.correction, state.age)
+            # The first quarter was scored by rules that knew the interference less well.
+            kept = min(_TRIAL_FRAMES, math.ceil(0.75 * (state.age + 1)))
+            trials = (*trials, (tuning.rule(slots), weights))[-kept:]
+            if revising and not (state.as_calibrated and state.age < _CALIBRATED_FRAMES):
+                tuning = tuning._replace(threshold=upper_quantile(trials, self._settings.pfa))
+        self._state = _State(track, tuning, trials, state.age + 1, state.as_calibrated, state.gain_epoch)
+        return changed
+
+    def retract(self) -> None:
+        """Forget the last preamble, whose quiet slots may have held something else."""
+        self._state = self._previous
+
+    @property
+    def _tuning(self) -> _Tuning:
+        return self._calibrated if self._state is None else self._state.tuning
+
+    @property
+    def _calibration(self) -> Calibration:
+        assert self._model.calibration is not None  # the pipeline takes no samples without one
+        return self._model.calibration
+
+    def _operating_point(self) -> tuple[float, float, float]:
+        """The first threshold, and the false-alarm and detection rates to expect."""
+        settings = self._settings
+        if settings.threshold == "bayes" and not RULES[self.rule_name].exact:
+            raise InputError(
+                f"A Bayes threshold needs a likelihood ratio, which {self.rule_name} is not. "
+                "Use the rule llr or adaptive, or another detector.threshold."
+            )
+        if isinstance(settings.threshold, float) and self._model.decision_covariance is not None:
+            return (
+                settings.threshold,
+                settings.pfa,
+                1.0,
+            )  # such a model cannot be simulated: take the user's word
+        curve = self._curve()
+        if settings.threshold in ("track", "calibrated"):
+            return curve.threshold_at(settings.pfa), settings.pfa, curve.detection_at(settings.pfa)
+        bayes = math.log((1 - settings.prior) / settings.prior)
+        threshold = bayes if isinstance(settings.threshold, str) else settings.threshold
+        pfa = curve.pfa_at(threshold)
+        return threshold, pfa, curve.detection_at(pfa)
+
+    def _curve(self) -> OperatingCurve:
+        calibration = self._model.calibration
+        if calibration and self.rule_name in calibration.curves:
+            return calibration.curves[self.rule_name]
+        from receiver.detection.curves import design_curves  # its SciPy import would slow every start
+
+        return dict(design_curves(self._model, [self.rule_name]))[self.rule_name]
+
+    def _start(self, preamble: Preamble) -> _State:
+        """Suppose the interference is as calibrated; the first quiet slots will tell if it is not."""
+        gains, _ = self._gains(preamble)
+        expected = self._model.interference * np.outer(gains, gains.conj())
+        track = CovarianceTrack.starting_from(expected, self._calibration.frames, len(preamble.quiet))
+        return _State(track, self._calibrated, (), 0, True, preamble.gain_epoch)
+
+    def _gains(self, preamble: Preamble) -> tuple[Complex, Mask]:
+        stored = self._calibration.beacon
+        level = np.vdot(preamble.beacon, preamble.beacon).real / np.vdot(stored, stored).real
+        stored_error = level * self._model.interference / (len(BEACON_CHIPS) * self._calibration.frames)
+        return chain_gains(preamble.beacon, preamble.beacon_covariance + stored_error, stored)
+
+    def _fit(self, track: CovarianceTrack, correction: Complex, deaf: Mask) -> Interference:
+        covariance = track.covariance * np.outer(correction, correction.conj())
+        # Quiet slots of zeros alone, from a dead chain or a noiseless simulation, still need some noise.
+        least = self._model.noise * np.where(deaf, 1, 1e-4)
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal().real, least))
+        return fit_interference(covariance, track.slots)
+
+    def _revise(self, state: _State, preamble: Preamble) -> _Tuning:
+        gains, deaf = self._gains(preamble)
+        correction, rule = 1 / gains, state.tuning.rule
+        if self._rule_follows:
+            fitted = self._fit(state.track, correction, deaf)
+            covariance = fitted.covariance + np.diag(deaf * _DEAF_NOISE * fitted.floor)
+            model = replace(self._model, interference=covariance, jammer_steering=fitted.steering)
+            rule = build_rule(self.rule_name, model, self._settings.threads)
+        due = state.age + min(_REFRESH_FRAMES, max(1, state.age // 6))
+        return _Tuning(rule, correction.astype(np.complex64), deaf, state.tuning.threshold, due)

@@ -1,0 +1,98 @@
+"""Conversion, mixing and the matched filter in one pass over the samples."""
+
+import cmath
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.arrays import Complex, Real, Samples
+from receiver.compiled import inlined, kernel
+from receiver.lanes import WIDTH, like, load, store
+
+# (time, N, 4 or 8): int16 or float32 samples viewed as bytes, so that kernels are compiled once for both.
+RawSamples = NDArray[np.uint8]
+
+
+@kernel
+def filter_slots(
+    samples: RawSamples,
+    anchor: int,
+    start: float,
+    spacing: float,
+    phase: float,
+    omega: float,
+    length: int,
+    slots: int,
+) -> Complex:
+    """(slots, N) means of ``length`` samples each, after mixing down by ``phase + omega * n``.
+
+    Slot j begins at the sample nearest ``n = start + j * spacing``, counted from row ``anchor`` of ``samples``.
+    Up to 16 values past the last window are read, so the array must hold them.
+    """
+    if samples.shape[2] == 4:
+        return _filter(samples.view(np.int16), anchor, start, spacing, phase, omega, length, slots)
+    return _filter(samples.view(np.float32), anchor, start, spacing, phase, omega, length, slots)
+
+
+@inlined
+def _filter(
+    samples: Samples,
+    anchor: int,
+    start: float,
+    spacing: float,
+    phase: float,
+    omega: float,
+    length: int,
+    slots: int,
+) -> Complex:
+    antennas = samples.shape[1]
+    width = 2 * antennas
+    together = max(1, WIDTH // width)  # samples per vector
+    offsets, taps = _taps(width, together, omega, length)
+    filtered = np.empty((slots, antennas), np.complex64)
+    sums = np.empty((2, WIDTH), np.float32)
+    position, stride = math.floor(start + 0.5), 0
+    if anchor + position < 0 or anchor + start + (slots - 1) * spacing + length + WIDTH > len(samples):
+        raise IndexError("the slots reach outside the samples")
+    mixer, turn = cmath.rect(1.0, -(phase + omega * position)), 1 + 0j
+    for slot in range(slots):
+        step = math.floor(start + slot * spacing + 0.5) - position
+        if step != stride:
+            stride, turn = step, cmath.rect(1.0, -omega * step)
+        position += step
+        mixer *= turn
+        for lane in range(0, width, WIDTH):
+            first = (anchor + position) * width + lane
+            cosine = sine = like(taps, 0.0)
+            for vector in range(len(offsets)):
+                values = load(samples, first + offsets[vector])
+                cosine += values * load(taps, 2 * vector * WIDTH)
+                sine += values * load(taps, (2 * vector + 1) * WIDTH)
+            store(sums, 0, cosine)
+            store(sums, WIDTH, sine)
+            for antenna in range(min(WIDTH, width - lane) // 2):
+                real = imaginary = np.float32(0)
+                for sample in range(together):
+                    at = np.uintp(sample * width + 2 * antenna)
+                    real += sums[0, at] + sums[1, at + np.uintp(1)]
+                    imaginary += sums[0, at + np.uintp(1)] - sums[1, at]
+                filtered[slot, lane // 2 + antenna] = complex(real, imaginary) * mixer
+    return filtered
+
+
+@inlined
+def _taps(width: int, together: int, omega: float, length: int) -> tuple[NDArray[np.intp], Real]:
+    """Where each vector of a window starts, and its (cosine, sine) taps, repeated across a sample's parts."""
+    vectors = -(-length // together)
+    offsets = np.empty(vectors, np.intp)
+    taps = np.zeros((vectors, 2, WIDTH), np.float32)
+    tap, turn = 1 / length + 0j, cmath.rect(1.0, omega)
+    for sample in range(length):
+        vector = sample // together
+        first = max(0, min(vector * together, length - together))  # the last overlaps, to stay in the window
+        offsets[vector] = first * width
+        for lane in range((sample - first) * width, min((sample - first + 1) * width, WIDTH)):
+            taps[vector, 0, lane], taps[vector, 1, lane] = tap.real, tap.imag
+        tap *= turn
+    return offsets, taps

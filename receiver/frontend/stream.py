@@ -1,0 +1,141 @@
+"""The state machine that turns blocks of samples into frames."""
+
+from collections import Counter
+
+import numpy as np
+
+from receiver.frame import BEACON_SLOTS, FrameLayout
+from receiver.frontend.acquisition import Acquisition
+from receiver.frontend.beacon import observe, read
+from receiver.frontend.buffer import SampleWindow
+from receiver.frontend.clipping import clipped_values
+from receiver.frontend.events import Break, Event, Frame, Preamble
+from receiver.frontend.matched_filter import filter_slots
+from receiver.frontend.tracking import Tracker
+from receiver.sources.stream import Block
+
+_WINDOW_FRAMES = 8  # a search needs under four; more room means less moving of samples
+
+
+class FrontEnd:
+    """Finds and follows frames, in bounded memory. Its events depend on the samples, not on the blocks."""
+
+    def __init__(self, layout: FrameLayout, antennas: int, sample_rate: float, max_offset_hz: float) -> None:
+        layout.check_rate(sample_rate)
+        self.counters: Counter[str] = Counter()
+        self.locked = False
+        self._layout = layout
+        self._antennas = antennas
+        self._acquisition = Acquisition(layout, sample_rate, max_offset_hz)
+        self._tracker = Tracker(layout, antennas, sample_rate)
+        self._preamble_reach = layout.preamble_slots * layout.slot_samples + self._acquisition.reach_back
+        self._window: SampleWindow | None = None
+        self._expected: int | None = None  # the index that continues the stream
+        self._search_from = 0  # where a search goes on, or would after a loss of lock
+        self._anchor: int | None = None  # start of the frame being followed
+        self._pending: tuple[Preamble, int] | None = None  # its preamble, and the index at which it is whole
+
+    @property
+    def carrier_offset_hz(self) -> float | None:
+        return self._tracker.carrier_offset_hz if self.locked else None
+
+    @property
+    def clock_ppm(self) -> float | None:
+        return self._tracker.clock_ppm if self.locked else None
+
+    @property
+    def beacon_snr_db(self) -> float | None:
+        return self._tracker.beacon_snr_db if self.locked else None
+
+    def push(self, block: Block) -> list[Event]:
+        samples = block.samples
+        events: list[Event] = []
+        if self._expected is not None and (block.after_gap or block.index != self._expected):
+            self.counters["gaps"] += 1
+            self.counters["samples_lost"] += max(0, block.index - self._expected)
+            events += self.interrupt()
+        elif self._window is not None and self._window.samples.dtype != samples.dtype:
+            events += self.interrupt()
+        self._expected = block.index + len(samples)
+        self.counters["samples"] += len(samples)
+        if samples.dtype.kind == "f" and not (finite := np.isfinite(samples)).all():
+            self.counters["samples_invalid"] += int(np.sum(~finite.all(axis=(1, 2))))
+        lead = self._acquisition.reach_back
+        if self._window is None:
+            self._window = SampleWindow(samples, block.index, lead, _WINDOW_FRAMES * self._layout.samples)
+            self._search_from = block.index
+        while len(samples):
+            samples = samples[self._window.extend(samples, self._search_from - lead) :]
+            while self._step(self._window, events):
+                pass
+        return events
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, so that the first frame does not wait for them."""
+        layout, antennas = self._layout, self._antennas
+        silence = np.zeros((layout.samples + 4 * self._acquisition.reach_back, antennas, 2), np.int16)
+        raw, row = silence.view(np.uint8), self._acquisition.reach_back
+        filter_slots(raw, row, 0.0, 1.0, 0.0, 0.0, layout.pulse_samples, 1)
+        seen = observe(raw, row, 0.0, 1.0, 0.0, 0.0, layout.pulse_samples, layout.quiet_slots)
+        read(seen, seen.beacon, layout.pulse_samples)
+        tracker = Tracker(layout, antennas, 1.0)
+        tracker.preamble(raw, row)
+        tracker.data(raw, row)
+        for kind in (np.int16, np.float32):
+            clipped_values(silence[: layout.slot_samples * 2].astype(kind))
+
+    def interrupt(self) -> list[Event]:
+        """The stream has ended or broken off: forget the samples held, and search afresh in the next ones."""
+        self._window = None
+        return self._lose_lock(faulty=False)
+
+    def _lose_lock(self, faulty: bool) -> list[Event]:
+        was_locked, self.locked = self.locked, False
+        self._anchor = self._pending = None
+        return [Break(faulty)] if was_locked else []
+
+    def _step(self, window: SampleWindow, events: list[Event]) -> bool:
+        """Do the next piece of work, if its samples have come."""
+        anchor = self._anchor
+        if anchor is None:
+            if ready := window.end >= self._search_from + self._acquisition.span:
+                self._search(window)
+        elif self._pending is None:
+            if ready := window.end >= anchor + self._preamble_reach:
+                self._follow(window, anchor, events)
+        elif ready := window.end >= self._pending[1]:
+            self._finish(window, anchor, *self._pending, events)
+        return ready
+
+    def _search(self, window: SampleWindow) -> None:
+        fix = self._acquisition.search(window.raw, self._search_from - window.first)
+        if fix is None:
+            self._search_from += self._layout.samples
+        else:
+            self._tracker.start(fix)
+            self._anchor = window.first + fix.anchor
+
+    def _follow(self, window: SampleWindow, anchor: int, events: list[Event]) -> None:
+        followed = self._tracker.preamble(window.raw, anchor - window.first)
+        if followed is not None or not self.locked:
+            # Lost samples make the next beacon early, so a search after a loss starts right behind this one.
+            self._search_from = anchor + BEACON_SLOTS * self._layout.slot_samples
+        if followed is None:
+            self.counters["lock_losses"] += self.locked
+            events += self._lose_lock(faulty=True)
+            return
+        quiet, channel, gain_epoch, reach = followed
+        preamble = Preamble(quiet, channel[0], channel[1:], gain_epoch)
+        self.locked, self._pending = True, (preamble, anchor + reach)
+        events.append(preamble)
+
+    def _finish(
+        self, window: SampleWindow, anchor: int, preamble: Preamble, end: int, events: list[Event]
+    ) -> None:
+        data, offset, advance, finite = self._tracker.data(window.raw, anchor - window.first)
+        self._anchor, self._pending = anchor + advance, None
+        if finite:
+            clipped = clipped_values(window.samples[anchor + offset - window.first : end - window.first])
+            events.append(Frame(preamble, anchor + offset, data, clipped))
+        else:
+            self.counters["frames_dropped"] += 1

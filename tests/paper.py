@@ -1,0 +1,161 @@
+"""The paper's equations in plain float64 NumPy, with augmented complex vectors, and sites drawn as it draws them.
+
+Nothing here shares code with the kernels.
+"""
+
+import numpy as np
+from scipy.linalg import block_diag, null_space
+from scipy.special import logsumexp
+
+from receiver import Model
+
+RICIAN_DB = {"los": (10, 20), "intermediate": (-10, 10), "nlos": (-20, -10)}
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def transmitters(rng, antennas, count, power_dbm, rician_db):
+    power = 10 ** (rng.normal(power_dbm, 2, count) / 10) / rng.uniform(1, 100, count)
+    rician = 10 ** (rng.uniform(*rician_db, count) / 10)
+    steering = np.exp(1j * np.pi * np.outer(np.arange(antennas), np.cos(rng.uniform(0, np.pi, count))))
+    return steering * np.sqrt(power * rician / (1 + rician)), power / (1 + rician)
+
+
+def site(seed, antennas=6, sensors=8, jammers=2, setup="los", noise=1.0, scale=1.0, **changes):
+    rng = np.random.default_rng(seed)
+    los, scatter = transmitters(rng, antennas, sensors, 15, RICIAN_DB[setup])
+    steering, jammer_scatter = transmitters(rng, antennas, jammers, 25, RICIAN_DB["los"])
+    interference = steering @ steering.conj().T + (noise + jammer_scatter.sum()) * np.eye(antennas)
+    values = {
+        "los": los * scale,
+        "scatter": scatter * scale**2,
+        "noise": noise * scale**2,
+        "jammer_steering": steering,
+        "interference": interference * scale**2,
+    }
+    return Model(**values | changes)
+
+
+def slots(model, hypothesis, count, seed=0, jammed=True):
+    rng = np.random.default_rng([seed, hypothesis])
+    x = rng.random((count, model.sensors)) < (model.pf, model.pd)[hypothesis]
+    covariance = model.interference if jammed else model.noise * np.eye(model.antennas)
+    return (
+        x @ model.los.T
+        + np.sqrt(x @ model.scatter)[:, None] * gaussian(rng, count, model.antennas)
+        + gaussian(rng, count, model.antennas) @ np.linalg.cholesky(covariance).T
+    )
+
+
+def patterns(model):
+    return (np.arange(2**model.sensors)[:, None] >> np.arange(model.sensors)) & 1
+
+
+def pmf(model, i):
+    if model.pmf is not None:
+        return model.pmf[i]
+    rates = (model.pf, model.pd)[i]
+    return np.where(patterns(model), rates, 1 - rates).prod(axis=1)
+
+
+def exact(model, y, interference):
+    x = patterns(model)
+    covariance = interference + (x @ model.scatter)[:, None, None] * np.eye(model.antennas)
+    residual = y.T - (x @ model.los.T)[:, :, None]
+    distance = (residual.conj() * np.linalg.solve(covariance, residual)).sum(axis=1).real
+    likelihood = -distance - np.linalg.slogdet(covariance)[1][:, None]
+    with np.errstate(divide="ignore"):
+        without, given = (logsumexp(likelihood + np.log(pmf(model, i))[:, None], axis=0) for i in (0, 1))
+    return given - without
+
+
+def augment(vectors):
+    return np.concatenate([vectors, vectors.conj()])
+
+
+def moments(model, i, interference):
+    rates = (model.pf, model.pd)[i]
+    if model.pmf is None:
+        decisions = np.diag(rates * (1 - rates))
+    else:
+        decisions = np.cov(patterns(model).T, aweights=model.pmf[i], bias=True)
+    los = augment(model.los)
+    circular = interference + rates @ model.scatter * np.eye(model.antennas)
+    return los @ rates, los @ decisions @ los.conj().T + block_diag(circular, circular.conj())
+
+
+def distance(vectors, covariance):
+    return (vectors.conj() * np.linalg.solve(covariance, vectors)).sum(axis=0).real
+
+
+def widely_linear(model, y, i, interference):
+    z = np.linalg.solve(moments(model, i, interference)[1], augment(model.los) @ (model.pd - model.pf))
+    return (z.conj() @ augment(y.T)).real / np.linalg.norm(z)
+
+
+def igmm(model, y, interference):
+    (m0, c0), (m1, c1) = (moments(model, i, interference) for i in (0, 1))
+    return distance(augment(y.T) - m0[:, None], c0) - distance(augment(y.T) - m1[:, None], c1)
+
+
+def unjammed(model):
+    return null_space(model.jammer_steering.conj().T) if model.jammers else np.eye(model.antennas)
+
+
+def is_glrt(model, y):
+    def concentrated(mean, floor):
+        residual = (abs((y - mean) @ unjammed(model).conj()) ** 2).sum(axis=1)
+        power = floor + np.maximum(residual / model.antennas - floor, 0)
+        return -model.antennas * np.log(power) - residual / power
+
+    return concentrated(model.los.sum(axis=1), model.noise + model.scatter.sum()) - concentrated(
+        0, model.noise
+    )
+
+
+def igmm_glrt_costs(model, y, i):
+    """Minus twice the concentrated log-likelihood on a fine grid of the jammers' scattered power."""
+    mean, covariance = moments(model, i, model.noise * np.eye(model.antennas))
+    outside = block_diag(unjammed(model), unjammed(model).conj())
+    full = np.linalg.eigvalsh(covariance)
+    reduced, basis = np.linalg.eigh(outside.conj().T @ covariance @ outside)
+    v = abs((outside @ basis).conj().T @ (augment(y.T) - mean[:, None])) ** 2
+    s = (
+        full[0]
+        * np.expm1(np.arange(0, np.log(2 + (v.sum(axis=0).max() + full[-1]) / full[0]), 0.004))[:, None]
+    )
+    return np.log(full + s).sum(axis=1)[:, None] + (1 / (reduced + s)) @ v
+
+
+def noncoherent(model, y):
+    c0, c1 = (
+        model.los @ np.diag(p) @ model.los.conj().T
+        + p @ model.scatter * np.eye(model.antennas)
+        + model.interference
+        for p in (model.pf, model.pd)
+    )
+    return distance(y.T, c0) - distance(y.T, c1)
+
+
+def statistic(name, model, y):
+    white = model.noise * np.eye(model.antennas)
+    energy = (abs(y) ** 2).sum(axis=1)
+    return {
+        "llr": lambda: exact(model, y, white),
+        "is": lambda: (
+            2 * (y @ model.los.mean(axis=1).conj()).real + model.scatter.mean() / model.noise * energy
+        ),
+        "nlos": lambda: energy,
+        "wl0": lambda: widely_linear(model, y, 0, white),
+        "wl1": lambda: widely_linear(model, y, 1, white),
+        "igmm": lambda: igmm(model, y, white),
+        "is-glrt": lambda: is_glrt(model, y),
+        "nlos-glrt": lambda: (abs(y @ unjammed(model).conj()) ** 2).sum(axis=1),
+        "igmm-glrt": lambda: (igmm_glrt_costs(model, y, 0).min(0) - igmm_glrt_costs(model, y, 1).min(0)) / 2,
+        "adaptive": lambda: exact(model, y, model.interference),
+        "adaptive-wl": lambda: widely_linear(model, y, 1, model.interference),
+        "adaptive-igmm": lambda: igmm(model, y, model.interference),
+        "noncoherent": lambda: noncoherent(model, y),
+    }[name]()
