@@ -13,20 +13,6 @@ from receiver.errors import InputError
 _NAME = re.compile(r"c(f32|f64|i32|i16|i8|u32|u16|u8)(?:_(le|be))?")
 
 
-def _twelve_bit_counts(levels: NDArray[np.floating[Any]]) -> NDArray[np.int16]:
-    """8-bit levels on a 12-bit scale, with the two extremes on its rails so that clipping stays visible."""
-    counts = (16 * levels).astype(np.int16)
-    counts[levels.argmin()], counts[levels.argmax()] = -2048, 2047
-    return counts
-
-
-_BYTES = np.arange(256, dtype=np.uint8)
-_COUNTS_OF_BYTE = {
-    "i": _twelve_bit_counts(_BYTES.view(np.int8).astype(float)),
-    "u": _twelve_bit_counts(_BYTES - 127.5),  # an RTL-SDR's zero lies between two codes
-}
-
-
 @dataclass(frozen=True)
 class Datatype:
     name: str
@@ -37,12 +23,18 @@ class Datatype:
         """Bytes per sample of one antenna."""
         return 2 * self.component.itemsize
 
+    @property
+    def unit(self) -> float:
+        """What a decoded value of 1 is worth in the file."""
+        return 0.5 if self.component == np.uint8 else 1.0
+
     def decode(self, raw: NDArray[np.uint8], antennas: int) -> Samples:
         """Whole samples as (time, antenna, 2). Native int16 and float32 are viewed, not copied."""
         values = raw.view(self.component).reshape(-1, antennas, 2)
         kind, width = self.component.kind, self.component.itemsize
         if width == 1:
-            return _COUNTS_OF_BYTE[kind][values.view(np.uint8)]
+            counts = values.astype(np.int16)
+            return counts if kind == "i" else 2 * counts - 255  # an RTL-SDR's zero lies between two codes
         if kind == "u":  # offset binary
             values = (values ^ (1 << 8 * width - 1)).view(f"i{width}")
         with np.errstate(over="ignore", invalid="ignore"):  # the pipeline counts what is not finite

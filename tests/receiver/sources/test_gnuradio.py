@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from receiver.errors import InputError
 from receiver.sources.dfc_stream import encode_end
 from receiver.sources.gnuradio import GnuRadioDecoder
+from tests.flowgraph import flowgraph
 from tests.inputs import bound, damaged, in_background, joined, next_block, opened, settings_for
 
 # Sample n of antenna c in the captured messages is n + j(c + 1).
@@ -98,6 +99,25 @@ def test_a_push_socket_is_found_and_a_skipped_message_is_a_gap():
         assert source.counters["bad_messages"] == 1
     np.testing.assert_array_equal(joined(blocks), EXPECTED)
     assert [block.after_gap for block in blocks] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("kind", "tags", "key"),
+    [("pub", False, ""), ("pub", False, "iq"), ("pub", True, "iq"), ("push", True, "")],
+)
+def test_a_real_flowgraph(tmp_path, kind, tags, key):
+    period = 30_000
+    ramp = np.array([[(n, 1), (n, 2)] for n in range(period)], np.float32)
+    ramp.tofile(tmp_path / "ramp.cf32")
+    blocks = []
+    with flowgraph(tmp_path / "ramp.cf32", kind, tags, key) as uri, opened(uri, format="gnuradio") as source:
+        while sum(len(block.samples) for block in blocks) < period:
+            blocks.append(next_block(source))
+        assert source.counters["bad_messages"] == 0
+    samples = joined(blocks)
+    first = int(samples[0, 0, 0])
+    np.testing.assert_array_equal(samples, ramp.take(first + np.arange(len(samples)), axis=0, mode="wrap"))
+    assert blocks[0].index % period == (first if tags else 0)
 
 
 @given(damaged(captured("tags")[0][0], within=230) | st.binary().map(tagged(0)[0][:11].__add__))

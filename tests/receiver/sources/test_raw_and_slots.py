@@ -20,8 +20,8 @@ SLOTS = counts(50_000, antennas=3).astype(float).view(complex)[..., 0]
         ("r.CFILE", {}, SAMPLES.astype("<f4"), SAMPLES),
         ("r.ci16", {"format": "gnuradio"}, SAMPLES, SAMPLES),
         ("r.bin", {"format": "CI16"}, SAMPLES, SAMPLES),
-        ("r.cs8", {}, SAMPLES.astype("i1"), 16 * SAMPLES),
-        ("r.cu8", {}, (SAMPLES + 128).astype("u1"), 16 * SAMPLES + 8),
+        ("r.cs8", {}, SAMPLES.astype("i1"), SAMPLES),
+        ("r.cu8", {}, (SAMPLES + 128).astype("u1"), 2 * SAMPLES + 1),
     ],
 )
 def test_raw_formats(tmp_path, name, stated, stored, expected):

@@ -42,9 +42,9 @@ def test_every_wide_datatype(tmp_path, number, order):
 
 @pytest.mark.parametrize(
     ("datatype", "stored", "expected"),
-    [("cu8", [0, 127, 128, 255], [-2048, -8, 8, 2047]), ("ci8", [128, 255, 3, 127], [-2048, -16, 48, 2047])],
+    [("cu8", [0, 127, 128, 255], [-255, -1, 1, 255]), ("ci8", [128, 255, 3, 127], [-128, -1, 3, 127])],
 )
-def test_bytes_become_twelve_bit_counts(tmp_path, datatype, stored, expected):
+def test_bytes_become_centred_int16(tmp_path, datatype, stored, expected):
     assert joined(read_all(save_sigmf(tmp_path / "r", bytes(stored), datatype))).ravel().tolist() == expected
 
 
