@@ -11,7 +11,7 @@ import pytest
 from receiver.errors import InputError
 from receiver.settings import Settings
 from receiver.sources.radio import open_radio
-from receiver.sources.radio.library import load_libiio
+from receiver.sources.radio.library import require_libiio_for
 from receiver.sources.stream import SourceLostError
 from sensors_sim.emulator.air import Air
 from sensors_sim.emulator.boards import BOARDS, describe
@@ -20,22 +20,22 @@ from sensors_sim.emulator.protocol import Attribute
 from sensors_sim.emulator.server import Emulator
 from sensors_sim.scenario import Scenario
 from sensors_sim.waveform import Transmitter
-from tests.processes import PATIENCE_S, running
+from tests.processes import PATIENCE_S, free_port, running
 
 
 def require_libiio():
     """Skip the test without libiio, except in CI, where that is a failure."""
     try:
-        load_libiio()
+        require_libiio_for("ip:127.0.0.1:1")  # emulators listen on ports of their own
     except InputError as error:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(error))
 
 
-def emulator(board="pluto-2r2t", description=None, kind=Driver, **options):
-    """A server in this process, which hears a flawless site."""
+def emulator(board="pluto-2r2t", description=None, kind=Driver, air=None, **options):
+    """A server in this process, which by default hears a flawless site."""
     require_libiio()
     driver = kind(describe(BOARDS[board]) if description is None else description)
-    return Emulator(driver, Air(Scenario(antennas=driver.antennas or 1)), **options)
+    return Emulator(driver, air or Air(Scenario(antennas=driver.antennas or 1)), **options)
 
 
 @contextmanager
@@ -95,3 +95,14 @@ def assert_bit_exact(received, expected):
 
 def setting(server, scope, name, device="ad9361-phy"):
     return server.driver.number(Attribute(device, scope, name))
+
+
+def write_config(folder, uri, antennas, radio_keys=""):
+    path = folder / "dfc.toml"
+    path.write_text(
+        f'[source]\nuri = "{uri}"\nantennas = {antennas}\n'
+        f"[radio]\nkernel_buffers = 64\n{radio_keys}\n"
+        "[sensors]\ncount = 14\n"
+        f'[output]\npublish = "tcp://127.0.0.1:{free_port()}"\n'
+    )
+    return path

@@ -77,4 +77,4 @@ class Air:
         if heard and detuning_hz:
             values *= np.exp(2j * np.pi * detuning_hz / self._sample_rate * (start + np.arange(len(values))))
         counts = np.rint(values.view(float).reshape(-1, 2))
-        return np.clip(counts, -FULL_SCALE_COUNTS, FULL_SCALE_COUNTS - 1).astype(np.int16)
+        return np.asarray(np.clip(counts, -FULL_SCALE_COUNTS, FULL_SCALE_COUNTS - 1), np.int16)

@@ -14,6 +14,10 @@ _FORMS = (
 )
 
 
+def is_radio(uri: str) -> bool:
+    return uri.lower().startswith(("ip:", "usb:"))
+
+
 def check_address(uri: str) -> str:
     """The URI as libiio wants it, provided that it names exactly one radio."""
     scheme, _, rest = uri.partition(":")

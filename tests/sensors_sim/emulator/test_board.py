@@ -1,0 +1,91 @@
+"""The emulated boards as pyadi-iio alone sees them, with the habits that trip up a careless client."""
+
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from sensors_sim.scenario import Scenario
+from tests.processes import dfc
+from tests.radios import as_complex, emulator, sent
+
+SAMPLES = 32_768
+
+
+@contextmanager
+def tuned(board, driver, gain_db=40, centre_hz=914_750_000):
+    with emulator(board) as server:
+        import adi
+
+        sdr = getattr(adi, driver)(server.uri)
+        sdr.sample_rate, sdr.rx_lo, sdr.rx_buffer_size = 1_000_000, centre_hz, SAMPLES
+        sdr.gain_control_mode_chan0 = "manual"
+        sdr.rx_hardwaregain_chan0 = gain_db
+        try:
+            yield sdr
+        finally:
+            sdr.rx_destroy_buffer()
+
+
+def ideal(antennas=1):
+    return as_complex(sent(Scenario(antennas=antennas), SAMPLES)).T
+
+
+def likeness(one, other):
+    return abs(np.vdot(one, other)) / np.linalg.norm(one) / np.linalg.norm(other)
+
+
+def test_samples_never_come_faster_than_the_set_rate():
+    with tuned("pluto", "Pluto") as sdr:
+        started = time.monotonic()
+        np.testing.assert_array_equal(sdr.rx(), ideal()[0])
+        for _ in range(4):
+            sdr.rx()
+        assert time.monotonic() - started >= 5 * SAMPLES / 1e6  # load can only make this truer
+
+
+def test_gain_scales_and_turns_the_signal():
+    with tuned("pluto", "Pluto", gain_db=34) as sdr:
+        gain = np.vdot(ideal()[0], sdr.rx()) / np.linalg.norm(ideal()[0]) ** 2
+    assert 20 * np.log10(abs(gain)) == pytest.approx(-6, abs=0.01)
+    assert np.degrees(np.angle(gain)) == pytest.approx(-30, abs=0.1)
+
+
+def test_a_channel_left_in_automatic_gain_control_clips():
+    with tuned("fmcomms2", "ad9361") as sdr:
+        sdr.ctx.find_device("ad9361-phy").find_channel("voltage1").attrs["hardwaregain"].value = "40"
+        first, second = sdr.rx()
+    np.testing.assert_array_equal(first, ideal(2)[0])
+    assert (second.real.min(), second.real.max()) == (-2048, 2047)
+
+
+def test_tuning_higher_moves_the_signal_down():
+    with tuned("pluto", "Pluto", centre_hz=914_760_000) as sdr:
+        moved_back = sdr.rx() * np.exp(2j * np.pi * 0.01 * np.arange(SAMPLES))
+    np.testing.assert_allclose(moved_back, ideal()[0], atol=0.71)
+
+
+def test_the_second_chip_hears_nothing_until_tuned_and_lags_until_synchronised():
+    with tuned("fmcomms5", "FMComms5") as sdr:
+        assert likeness(sdr.rx()[2], ideal(4)[2]) < 0.05
+    with tuned("fmcomms5", "FMComms5") as sdr:
+        sdr.gain_control_mode_chip_b_chan0 = "manual"
+        sdr.rx_hardwaregain_chip_b_chan0, sdr.rx_lo_chip_b = 40, 914_750_000
+        assert likeness(sdr.rx()[2][3:], ideal(4)[2][:-3]) == pytest.approx(1)
+
+
+def test_a_slow_rate_needs_the_fir_filter():
+    with emulator("pluto") as server:
+        import iio
+
+        channel = iio.Context(server.uri).find_device("ad9361-phy").find_channel("voltage0")
+        with pytest.raises(OSError, match="Invalid argument"):
+            channel.attrs["sampling_frequency"].value = "1000000"
+
+
+def test_the_command_refuses_bad_input_and_a_taken_port():
+    assert "Did you mean 'fmcomms5'" in dfc("emulate", "--board", "fmcoms5", status=2).stderr
+    assert "as in stall@2.5" in dfc("emulate", "--fault", "stall", status=2).stderr
+    with emulator() as server:
+        assert "Choose another --port" in dfc("emulate", "--port", server.server_address[1], status=2).stderr
