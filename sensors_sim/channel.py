@@ -1,17 +1,19 @@
 """What sensors and jammers add at the antennas, slot after slot."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.arrays import Complex, Mask, Real
+from receiver.model import Model
 from receiver.sampling import complex_normal, draw_decisions, draw_signals
 from sensors_sim.scenario import Jammer
 from sensors_sim.site import RicianPath, Site
 
 
 def random_phasors(rng: np.random.Generator, count: int) -> Complex:
-    return np.exp(2j * np.pi * rng.random(count))
+    return np.asarray(np.exp(2j * np.pi * rng.random(count)))
 
 
 class Fading:
@@ -30,7 +32,7 @@ class Fading:
         for slot in paths:
             slot += self._memory * self._latest
             self._latest = slot
-        return paths[sending]
+        return np.asarray(paths[sending])
 
 
 class Deciders:
@@ -100,14 +102,42 @@ class IdealSlots:
     jammer_scatter: Real  # (slots,), their scattered power per antenna
 
 
+@dataclass(frozen=True)
+class Emitter:
+    """A jammer as the antennas see it."""
+
+    jammer: Jammer  # for its waveform
+    los: Complex  # (N,)
+    scatter: float
+
+
+def site_emitters(site: Site) -> tuple[Emitter, ...]:
+    antennas = site.scenario.antennas
+    return tuple(Emitter(jammer, path.los(antennas), path.scatter) for jammer, path in site.active_jammers)
+
+
 def draw_ideal_slots(site: Site, hypothesis: int, slots: int, rng: np.random.Generator) -> IdealSlots:
     """Independent data slots as a flawless front end would give them, with each jammer's own waveform."""
-    model = site.model
+    noise = np.eye(site.scenario.antennas, dtype=complex)
+    return draw_jammed_slots(site.model, noise, site_emitters(site), hypothesis, slots, rng)
+
+
+def draw_jammed_slots(
+    model: Model,
+    noise: Complex,
+    emitters: Iterable[Emitter],
+    hypothesis: int,
+    slots: int,
+    rng: np.random.Generator,
+) -> IdealSlots:
+    """The model's sensors, in noise of covariance ``noise`` (N, N), under these jammers."""
     y = draw_signals(model, draw_decisions(model, hypothesis, slots, rng), rng)
-    white = complex_normal(rng, slots, model.antennas)
+    y += complex_normal(rng, slots, model.antennas) @ np.linalg.cholesky(noise).T
     los, scatter = np.zeros_like(y), np.zeros(slots)
-    for jammer, path in site.active_jammers:
-        symbols = draw_symbols(jammer, slots, rng)
-        los += np.outer(symbols, path.los(model.antennas))
-        scatter += path.scatter * abs(symbols) ** 2
-    return IdealSlots(y + los + np.sqrt(model.noise + scatter)[:, None] * white, los, scatter)
+    for emitter in emitters:
+        symbols = draw_symbols(emitter.jammer, slots, rng)
+        los += np.outer(symbols, emitter.los)
+        scatter += emitter.scatter * abs(symbols) ** 2
+    if scatter.any():
+        y += np.sqrt(scatter)[:, None] * complex_normal(rng, slots, model.antennas)
+    return IdealSlots(y + los, los, scatter)

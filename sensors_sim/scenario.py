@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from receiver.errors import InputError, suggest
 from receiver.frame import FrameLayout
@@ -158,6 +158,13 @@ class Scenario(Table):
             entry.update(values)
         return self.model_validate(document)
 
+    @field_validator("jammers", "events", "changes", "drops", mode="before")
+    @classmethod
+    def _require_list(cls, value: object, info: ValidationInfo) -> object:
+        if not isinstance(value, list | tuple):
+            raise ValueError(f"is a list of tables: head each one [[{info.field_name}]], in double brackets")
+        return value
+
     @model_validator(mode="after")
     def _check_signal(self) -> Self:
         self.frame.check_rate(self.radio.sample_rate)
@@ -182,17 +189,17 @@ class Scenario(Table):
                     f"{key} needs jammer {change.jammer or 0}, but there are {len(self.jammers)}, counted "
                     "from 0. List it under [[jammers]], with on = false if it starts later"
                 )
-        if sum(abs(change.power_step_db or 0) for change in self.changes) > MAX_LEVEL_DB:
-            self._check_steps()
         return self
 
-    def _check_steps(self) -> None:
+    @model_validator(mode="after")
+    def _check_steps(self) -> Self:
         for jammer in range(len(self.jammers)):
             total_db = 0.0
             for change in sorted(self.changes, key=lambda change: change.frame):
                 total_db += (change.power_step_db or 0) if change.jammer in (None, jammer) else 0
                 if abs(total_db) > MAX_LEVEL_DB:
                     raise ValueError(f"the power steps of jammer {jammer} add up past {MAX_LEVEL_DB} dB")
+        return self
 
 
 def shipped_scenarios() -> dict[str, Path]:

@@ -1,0 +1,107 @@
+"""``dfc evaluate``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from sensors_sim.cli.simulate import SCENARIO_HELP
+
+if TYPE_CHECKING:
+    from sensors_sim.studies.trial import Outcome
+
+_MAX_JOBS = 1024
+
+
+def evaluate(
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="For the CSV and PNG files.")],
+    scenario: Annotated[str | None, Argument(metavar="[SCENARIO]", help=SCENARIO_HELP)] = None,
+    model: Annotated[Path | None, Option(metavar="FILE", help="Predict from a calibrated model.")] = None,
+    paper: Annotated[bool, Option("--paper", help="Draw the figures of the paper.")] = False,
+    rules: Annotated[
+        str | None,
+        Option(metavar="A,B", help="Rules, auto or clairvoyant; by default those that suit the site."),
+    ] = None,
+    noise_db: Annotated[
+        str | None, Option(metavar="SWEEP", help="Noise power relative to the site's, such as -10:20:5.")
+    ] = None,
+    antennas: Annotated[str | None, Option(metavar="SWEEP", help="Antenna counts, such as 2,4,6.")] = None,
+    jammer_db: Annotated[
+        str | None, Option(metavar="SWEEP", help="Jammer power relative to the site's.")
+    ] = None,
+    waveform: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="What the jammers send: constant, gaussian (assumed of a model) or pulsed."
+        ),
+    ] = None,
+    pfa: Annotated[float, Option(metavar="RATE", help="The false-alarm rate per slot.")] = 0.01,
+    slots: Annotated[
+        int | None, Option(metavar="N", help="Draws in each set; 20000 by default, more for a low --pfa.")
+    ] = None,
+    quick: Annotated[bool, Option("--quick", help="Fewer draws, and so wider intervals.")] = False,
+    seed: Annotated[
+        int | None, Option(min=0, metavar="N", help="In place of the scenario's: other draws, another site.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, max=_MAX_JOBS, metavar="N", help="Cores to use; all by default.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the files of another study.")] = False,
+) -> None:
+    """Predict detection rates by Monte Carlo: the ROC, and sweeps of noise, antennas and jammer power.
+
+    A SWEEP is a list, 2,4,6, or a range, FIRST:LAST:STEP. With none given, all three run.
+    An interrupted study goes on where it stopped when the same command is run again.
+
+    \b
+    Examples:
+      dfc evaluate los-jammed --antennas 2:8 -o plan
+      dfc evaluate --model site.json -o prediction
+      dfc evaluate --paper --quick -o paper
+    """
+    from receiver.errors import InputError
+
+    if (scenario is not None) + (model is not None) + paper != 1:
+        raise InputError(
+            "Give exactly one of SCENARIO, --model FILE and --paper, as in: dfc evaluate los -o plan"
+        )
+    if scheduler is not None and jobs:
+        raise InputError(
+            "--jobs counts this machine's cores, which --scheduler does not use. Give one of them."
+        )
+
+    from sensors_sim.scenario import load_scenario
+    from sensors_sim.studies import request
+    from sensors_sim.studies.execution import cluster_runner, local_runner
+    from sensors_sim.studies.plots import figure_png, layout_png
+    from sensors_sim.studies.results import Results
+
+    options = request.SiteOptions(rules, noise_db, antennas, jammer_db, waveform)
+    if seed is None:
+        seed = 0 if model else load_scenario("los" if scenario is None else scenario).seed
+    effort = request.choose_effort(pfa, slots, quick, seed)
+    if model is not None:
+        figures = request.plan_model(model, options, effort)
+    elif scenario is not None:
+        figures = request.plan_scenario(scenario, options, effort)
+    else:
+        figures = request.plan_paper(options, effort)
+    results = Results(output, figures, ["layout.png"] if paper else [], overwrite)
+    with local_runner(jobs) if scheduler is None else cluster_runner(scheduler) as run:
+        results.compute(run)
+    for figure in figures:
+        results.write(f"{figure.name}.png", figure_png(figure, results.outcomes))
+    if paper:
+        results.write("layout.png", layout_png(seed))
+    else:
+        _print_rates(results.outcomes[figures[0].panels[0].trials[0].key], pfa)
+    print(f"Wrote to {output}, as CSV and PNG: {', '.join(figure.name for figure in figures)}")
+
+
+def _print_rates(outcome: "Outcome", pfa: float) -> None:
+    at_target = {rule: next(rates for rates in curve if rates.pfa == pfa) for rule, curve in outcome.items()}
+    print(f"{'rule':<15}{'detection':<11}{'95 % interval':<16}false alarms (target {pfa:g})")
+    for rule, rates in sorted(at_target.items(), key=lambda each: -each[1].detection):
+        interval = f"{rates.detection_low:.3f} to {rates.detection_high:.3f}"
+        print(f"{rule:<15}{rates.detection:<11.3f}{interval:<16}{rates.false_alarms:.2g}")

@@ -1,0 +1,87 @@
+"""The conditions of one point of a study, from a scenario or from a calibrated model."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from receiver.arrays import Complex
+from receiver.errors import InputError
+from receiver.geometry import steering_vectors, subspace_bearings_deg
+from receiver.model import Model
+from receiver.sampling import require_joint_distribution
+from sensors_sim.channel import Emitter, site_emitters
+from sensors_sim.scenario import Jammer, JammerWaveform, Scenario
+from sensors_sim.site import draw_site
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What is on the air. The rules know ``model``, whose interference is the noise plus the emitters."""
+
+    model: Model
+    noise: Complex  # (N, N) covariance
+    emitters: tuple[Emitter, ...]
+
+    @property
+    def jammer_to_noise_db(self) -> float:
+        return float(
+            10 * np.log10(np.trace(self.model.interference - self.noise).real / np.trace(self.noise).real)
+        )
+
+    def with_noise(self, step_db: float) -> Self:
+        gain = 10 ** (step_db / 10)
+        return self._rebuilt(gain * self.noise, self.emitters, noise=gain * self.model.noise)
+
+    def with_jammer_power(self, step_db: float) -> Self:
+        gain = 10 ** (step_db / 10)
+        scaled = (
+            Emitter(each.jammer, np.sqrt(gain) * each.los, gain * each.scatter) for each in self.emitters
+        )
+        return self._rebuilt(self.noise, tuple(scaled))
+
+    def with_first_antennas(self, antennas: int) -> Self:
+        if antennas > self.model.antennas:
+            raise InputError(
+                f"The model was measured with {self.model.antennas} antennas, not {antennas}. "
+                "To plan a larger array, evaluate a scenario with the site's bearings and powers."
+            )
+        if antennas == self.model.antennas:
+            return self
+        emitters = tuple(replace(each, los=each.los[:antennas]) for each in self.emitters)
+        vectors = np.reshape([each.los for each in emitters], (-1, antennas)).T
+        steering = np.linalg.svd(vectors)[0][:, : min(len(emitters), antennas - 1)]
+        noise = self.noise[:antennas, :antennas]
+        return self._rebuilt(noise, emitters, los=self.model.los[:antennas], jammer_steering=steering)
+
+    def _rebuilt(self, covariance: Complex, emitters: tuple[Emitter, ...], **changes: Any) -> Self:
+        interference = covariance.copy()
+        for each in emitters:
+            interference += np.outer(each.los, each.los.conj()) + each.scatter * np.eye(len(covariance))
+        model = replace(self.model, interference=interference, calibration=None, **changes)
+        return replace(self, model=model, noise=covariance, emitters=emitters)
+
+
+def scenario_conditions(scenario: Scenario, antennas: int | None = None) -> Conditions:
+    """A scenario's site before any change, with its own number of antennas or another."""
+    # Chain gains are listed per antenna, and play no part in ideal slot vectors.
+    plain = scenario.with_values("radio", chain_gains_db=None, chain_phases_deg=None)
+    plain = plain.with_values(changes=(), antennas=antennas or scenario.antennas)
+    site = draw_site(plain)
+    return Conditions(site.model, np.eye(plain.antennas, dtype=complex), site_emitters(site)).with_noise(0)
+
+
+def model_conditions(model: Model, waveform: JammerWaveform) -> Conditions:
+    """Split a model's interference into its noise and one emitter for each of its jammers."""
+    require_joint_distribution(model)
+    powers, directions = np.linalg.eigh(model.interference)
+    quiet = model.antennas - model.jammers
+    vectors = directions[:, quiet:] * np.sqrt(np.maximum(powers[quiet:] - powers[:quiet].mean(), 0))
+    noise = model.interference - vectors @ vectors.conj().T
+    if model.jammers > 1:
+        # Any unitary mix of the vectors has the same covariance. Take the one nearest to plane waves.
+        waves = steering_vectors(np.radians(subspace_bearings_deg(directions[:, quiet:])), model.antennas)
+        left, _, right = np.linalg.svd(np.linalg.pinv(vectors) @ waves)
+        vectors = vectors @ left @ right
+    emitters = tuple(Emitter(Jammer(waveform=waveform), vector, 0.0) for vector in vectors.T)
+    return Conditions(model, noise, emitters).with_noise(0)

@@ -1,0 +1,64 @@
+"""Running trials on this machine's cores or on a Dask cluster."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from multiprocessing.pool import ThreadPool
+
+from threadpoolctl import threadpool_limits
+
+from receiver.errors import InputError
+from sensors_sim.studies.trial import Outcome, Trial, run_trial
+
+log = logging.getLogger(__name__)
+
+_CONNECT_TIMEOUT_S = 5
+
+# Gives each trial's key and outcome, in the order in which they finish.
+Runner = Callable[[Sequence[Trial]], Iterator[tuple[str, Outcome]]]
+
+
+def _keyed_outcome(trial: Trial) -> tuple[str, Outcome]:
+    return trial.key, run_trial(trial)
+
+
+@contextmanager
+def local_runner(jobs: int | None) -> Iterator[Runner]:
+    """Threads suffice, as the kernels release the GIL. Unlike an executor's, these do not hold up Ctrl-C."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with threadpool_limits(1), ThreadPool(jobs or cores) as pool:
+        yield lambda trials: pool.imap_unordered(_keyed_outcome, trials)
+
+
+@contextmanager
+def cluster_runner(address: str) -> Iterator[Runner]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install it: pip install 'dfc-receiver[cluster]'") from None
+    if not address.rpartition("://")[2].partition(":")[0]:
+        raise InputError(f"--scheduler '{address}' names no host. Write tcp://HOST:PORT.")
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). "
+            "Give the tcp://HOST:PORT that 'dask scheduler' prints."
+        ) from None
+
+    def run(trials: Sequence[Trial]) -> Iterator[tuple[str, Outcome]]:
+        futures = client.map(_keyed_outcome, trials, key=[f"trial-{trial.key}" for trial in trials])
+        for future in as_completed(futures, loop=client.loop):
+            yield future.result()
+
+    with client:
+        if not client.nthreads():
+            log.warning("The scheduler has no workers yet. Waiting for one: dask worker %s", address)
+            client.wait_for_workers(1)
+        release = version("dfc-receiver")
+        for worker, theirs in client.run(version, "dfc-receiver", on_error="return").items():
+            if theirs != release:
+                raise InputError(f"The Dask worker {worker} lacks dfc-receiver {release}. Install it there.")
+        yield run
