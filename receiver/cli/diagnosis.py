@@ -98,7 +98,8 @@ def _import_radio_libraries() -> str:
 
 def _check_model(settings: Settings) -> tuple[Settings, Finding]:
     """The settings with what a fitting model adds to them."""
-    from receiver.pipeline import Pipeline, expected_source
+    from receiver.fit import expected_source
+    from receiver.pipeline import Pipeline
 
     try:
         model = Model.load(settings.detector.model)
@@ -205,7 +206,7 @@ def _check_beacon(settings: Settings, blocks: list[Block]) -> Finding:
             else "Check that it is on, and source.carrier_hz, source.max_offset_hz and [frame]."
         )
         return Finding(Verdict.FAIL, "beacon", f"None was heard. {remedy}")
-    text = f"{snr_db:.0f} dB above the noise, carrier offset {offset_hz:+.0f} Hz"
+    text = f"{snr_db:.0f} dB above noise and jammers, carrier offset {offset_hz:+.0f} Hz"
     if snr_db < _WEAKEST_BEACON_DB:
         return Finding(Verdict.NOTE, "beacon", f"{text}. Aim for 20 dB: raise its power or move it closer.")
     return Finding(Verdict.OK, "beacon", text)

@@ -12,7 +12,7 @@ from receiver.errors import InputError, suggest
 def emulate(
     scenario: Annotated[
         str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a shipped one.")
-    ] = "los-jammed",
+    ] = "los",
     board: Annotated[
         str, Option(metavar="NAME", help="pluto, pluto-2r2t, fmcomms2 (also FMComms3) or fmcomms5.")
     ] = "pluto-2r2t",

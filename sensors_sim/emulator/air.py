@@ -1,5 +1,6 @@
 """A scenario's samples as receivers with given settings would deliver them."""
 
+import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,6 +10,8 @@ from sensors_sim.emulator.driver import Chain
 from sensors_sim.emulator.protocol import RefusalError
 from sensors_sim.scenario import Scenario
 from sensors_sim.waveform import FULL_SCALE_COUNTS, Transmitter
+
+log = logging.getLogger(__name__)
 
 REFERENCE_GAIN_DB = 40  # at which the scenario's counts pass unchanged
 _PHASE_PER_DB = np.radians(5)  # gain steps turn real chains by 3 to 8 degrees; here, each further chain more
@@ -29,6 +32,7 @@ class Air:
             try:
                 self._start(self._scenario.with_values("radio", sample_rate=sample_rate))
             except ValueError:
+                log.warning("The scenario's carrier does not fit into the band of %.10g S/s.", sample_rate)
                 raise RefusalError from None
 
     def skip(self, samples: int) -> None:

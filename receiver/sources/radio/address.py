@@ -32,14 +32,16 @@ def check_address(uri: str) -> str:
     )
 
 
-def connection_remedy(uri: str, error: OSError) -> str:
-    """What to try when the radio at ``uri`` cannot be opened."""
+def remedy(uri: str, error: OSError) -> str:
+    """What to try when the radio at ``uri`` cannot be opened or set up."""
+    if error.errno == errno.EBUSY:
+        return "Another program holds the radio: stop it."
+    if error.errno == errno.ENOMEM:
+        return "Lower radio.buffer_samples or radio.kernel_buffers."
     if uri.startswith("ip:"):
         return "Check the address, the cable and the radio's power."
     if error.errno in (errno.EACCES, errno.EPERM):
         return "This user may not open the USB device: install the udev rule and plug the radio in again."
-    if error.errno == errno.EBUSY:
-        return "Another program holds the radio: stop it."
     return (
         "USB numbers change whenever the radio is plugged in: see 'iio_info -S usb', or use an ip: address."
     )

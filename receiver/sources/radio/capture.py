@@ -8,6 +8,7 @@ from collections import Counter, deque
 from receiver.arrays import Samples
 from receiver.errors import InputError
 from receiver.settings import Settings
+from receiver.sources.radio.address import remedy
 from receiver.sources.radio.link import Link
 from receiver.sources.radio.tuning import centre_hz
 from receiver.sources.stream import Block, SourceLostError
@@ -118,7 +119,7 @@ class RadioSource:
             return self._lost("failed_connections", str(error))
         except OSError as error:
             if not started:
-                reason = f"Cannot set up the radio at {uri}: {error.strerror}. Is another program using it?"
+                reason = f"Cannot set up the radio at {uri}: {error.strerror}. {remedy(uri, error)}"
                 return self._lost("failed_connections", reason)
             if isinstance(error, TimeoutError):
                 return self._lost("stalls", f"The radio at {uri} stopped sending samples.")

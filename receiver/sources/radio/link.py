@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from receiver.settings import Settings
 from receiver.sources.radio import beacon, tuning
-from receiver.sources.radio.address import connection_remedy
+from receiver.sources.radio.address import remedy
 from receiver.sources.radio.boards import Board, identify
 from receiver.sources.stream import SourceLostError
 
@@ -34,7 +34,7 @@ def find_board(uri: str) -> Board:
 def _unreachable(uri: str, error: OSError) -> SourceLostError:
     # A failed name look-up leaves a code that is not an errno.
     reason = error.strerror if error.errno in errno.errorcode and "Unknown" not in str(error) else "not found"
-    return SourceLostError(f"Cannot reach the radio at {uri}: {reason}. {connection_remedy(uri, error)}")
+    return SourceLostError(f"Cannot reach the radio at {uri}: {reason}. {remedy(uri, error)}")
 
 
 class Link:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from receiver.errors import InputError
 from receiver.settings import Settings
-from receiver.sources.radio.address import check_address, connection_remedy
+from receiver.sources.radio.address import check_address, remedy
 from receiver.sources.radio.link import find_board
 from receiver.sources.radio.tuning import check_settings
 from sensors_sim.emulator.boards import BOARDS, describe
@@ -181,6 +181,7 @@ def test_an_accepted_address_is_plain_and_has_a_host(scheme, rest):
     assert host.count(":") > 1 or host.partition(":")[0]
 
 
-def test_usb_failures_get_their_own_remedies():
-    assert "udev" in connection_remedy("usb:1.4.5", OSError(errno.EACCES, ""))
-    assert "Another program" in connection_remedy("usb:1.4.5", OSError(errno.EBUSY, ""))
+def test_failures_get_their_own_remedies():
+    assert "udev" in remedy("usb:1.4.5", OSError(errno.EACCES, ""))
+    assert "Another program" in remedy("usb:1.4.5", OSError(errno.EBUSY, ""))
+    assert "radio.kernel_buffers" in remedy("usb:1.4.5", OSError(errno.ENOMEM, ""))
