@@ -19,8 +19,11 @@ def steering_vectors(bearings_rad: ArrayLike, antennas: int) -> Complex:
 def bearings_deg(vectors: Complex) -> Real:
     """The bearing that best fits each column of ``vectors`` (N, count); NaN where there is none."""
     response = abs(steering_vectors(_SCAN_RAD, len(vectors)).conj().T @ vectors)
-    defined = (len(vectors) > 1) & vectors.any(axis=0)
-    return np.where(defined, np.degrees(_SCAN_RAD[response.argmax(axis=0)]), np.nan)
+    peak = response.argmax(axis=0).clip(1, len(_SCAN_RAD) - 2)
+    before, top, after = (np.take_along_axis(response, peak[None] + shift, axis=0)[0] for shift in (-1, 0, 1))
+    vertex = (after - before) / np.maximum(4 * top - 2 * before - 2 * after, 1e-300)  # of a parabola
+    bearings = np.degrees(_SCAN_RAD[peak] + vertex.clip(-1, 1) * _SCAN_RAD[1])
+    return np.where((len(vectors) > 1) & vectors.any(axis=0), bearings, np.nan)
 
 
 def subspace_bearings_deg(basis: Complex) -> Real:

@@ -18,7 +18,9 @@ from receiver.rules import coherence_warning
 from receiver.settings import Settings
 from receiver.sources.stream import Block, SlotBlock
 
-logger = logging.getLogger(__name__)
+__all__ = ["Message", "Pipeline", "expected_source"]
+
+log = logging.getLogger(__name__)
 
 _COUNTERS = (
     *("samples", "samples_lost", "samples_invalid", "gaps", "lock_losses"),
@@ -63,7 +65,7 @@ class Pipeline:
             persistence,
         )
         if caution := coherence_warning(detector.rule_name, model):
-            logger.warning(caution)
+            log.warning(caution)
         self._incoherent = caution is not None
         self._alarm_since_ns: int | None = None
         self._counters: Counter[str] = Counter()

@@ -13,7 +13,7 @@ from receiver.arrays import Complex, Real
 from receiver.model import Model
 from receiver.sampling import draw_decisions, draw_signals
 
-_TRIALS_PER_FRAME = 256
+TRIALS_PER_FRAME = 256
 _BANK_FRAMES = 128
 _TILTS = np.linspace(0, 12, 241)  # added to the log-odds that a sensor sends
 _REACH = np.array([0, 0.25, 0.6, 1.0])  # each tilt's divergence from H0, as a share of -ln(pfa)
@@ -24,7 +24,7 @@ class NullTrials:
     """A fixed bank of sensor signals under H0, importance-sampled towards the patterns that raise false alarms."""
 
     def __init__(self, model: Model, pfa: float, quiet_slots: int) -> None:
-        copies = -(-_TRIALS_PER_FRAME // quiet_slots)
+        copies = -(-TRIALS_PER_FRAME // quiet_slots)
         self._turns = np.exp(2j * np.pi * np.arange(copies) / copies).astype(np.complex64)[:, None, None]
         shape = (_BANK_FRAMES, copies * quiet_slots)
         rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ at a quarter of the arithmetic.
 
 import numpy as np
 
-from receiver.arrays import Complex, Real
+from receiver.arrays import Complex, Mask, Real
 from receiver.model import Model
 from receiver.sampling import pattern_bits
 
@@ -37,14 +37,18 @@ def decision_covariance(model: Model, hypothesis: int) -> Real:
     return covariance
 
 
-def slot_moments(model: Model, hypothesis: int, interference: Complex | None = None) -> tuple[Real, Real]:
-    """Mean (2N,) and covariance (2N, 2N), under white noise as in the paper unless ``interference`` is given."""
+def slot_moments(
+    model: Model, hypothesis: int, interference: Complex | None = None, free: Mask | bool = False
+) -> tuple[Real, Real]:
+    """Mean (2N,) and covariance (2N, 2N).
+
+    As in the paper, the noise is white and every carrier locked, unless ``interference`` or ``free`` is given.
+    """
     rates = (model.pf, model.pd)[hypothesis]
     identity = np.eye(model.antennas, dtype=complex)
-    circular = (
-        model.noise * identity if interference is None else interference
-    ) + rates @ model.scatter * identity
-    los = real_vectors(model.los)
+    circular = model.noise * identity if interference is None else interference
+    circular = circular + rates @ model.scatter * identity + model.los * (rates * free) @ model.los.conj().T
+    los = real_vectors(model.los * np.logical_not(free))
     return los @ rates, los @ decision_covariance(model, hypothesis) @ los.T + real_matrix(circular) / 2
 
 

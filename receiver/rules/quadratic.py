@@ -7,7 +7,7 @@ from receiver.compiled import inlined, kernel
 from receiver.errors import InputError
 from receiver.lanes import WIDTH, Lanes, like, load, store
 from receiver.model import Model
-from receiver.rules.moments import real_matrix, real_vectors, slot_moments, unjammed_basis
+from receiver.rules.moments import real_vectors, slot_moments, unjammed_basis
 from receiver.rules.rule import Rule, group_count, transpose_group
 
 
@@ -51,31 +51,29 @@ def moment_matching(model: Model, interference: Complex | None = None) -> Rule:
 
     ``(y - m0)^T C0^-1 (y - m0) - (y - m1)^T C1^-1 (y - m1)``, O(N^2) per slot.
     """
-    (mean0, covariance0), (mean1, covariance1) = (slot_moments(model, h, interference) for h in (0, 1))
-    pull0, pull1 = np.linalg.solve(covariance0, mean0), np.linalg.solve(covariance1, mean1)
-    return Quadratic(
-        _precision_difference(covariance0, covariance1), 2 * (pull1 - pull0), mean0 @ pull0 - mean1 @ pull1
-    )
+    return Quadratic(*_distance_difference(*(slot_moments(model, h, interference) for h in (0, 1))))
 
 
 def noncoherent(model: Model) -> Rule:
     """For sensors whose pulses have a random carrier phase, so that only covariances tell of the event.
 
-    ``y^H (C0^-1 - C1^-1) y`` with ``C_i = sum_k P_ik (mu_k mu_k^H + nu_k I) + R``, O(N^2) per slot.
+    ``y^H (C0^-1 - C1^-1) y`` with ``C_i = sum_k P_ik (mu_k mu_k^H + nu_k I) + R``, O(N^2) per slot. If the
+    model marks only some sensors as free-running, the others' means count too, as in IGMM.
     """
-    identity = np.eye(model.antennas)
-    covariance0, covariance1 = (
-        real_matrix(
-            model.los * rates @ model.los.conj().T + rates @ model.scatter * identity + model.interference
-        )
-        for rates in (model.pf, model.pd)
+    free = model.free_running if model.free_running.any() else True
+    matrix, linear, constant = _distance_difference(
+        *(slot_moments(model, h, model.interference, free) for h in (0, 1))
     )
-    return Quadratic(_precision_difference(covariance0, covariance1))
+    return Quadratic(matrix / 2, linear / 2, constant / 2)
 
 
-def _precision_difference(first: Real, second: Real) -> Real:
-    """``first^-1 - second^-1``, in a form that does not cancel when the two are close."""
-    return np.linalg.solve(second, np.linalg.solve(first, second - first).T)
+def _distance_difference(without: tuple[Real, Real], given: tuple[Real, Real]) -> tuple[Real, Real, float]:
+    """The terms of the squared Mahalanobis distance to one (mean, covariance) less that to the other."""
+    (mean0, covariance0), (mean1, covariance1) = without, given
+    pull0, pull1 = np.linalg.solve(covariance0, mean0), np.linalg.solve(covariance1, mean1)
+    # C0^-1 - C1^-1, in a form that does not cancel when the two are close.
+    matrix = np.linalg.solve(covariance1, np.linalg.solve(covariance0, covariance1 - covariance0).T)
+    return matrix, 2 * (pull1 - pull0), float(mean0 @ pull0 - mean1 @ pull1)
 
 
 class Quadratic(Rule):

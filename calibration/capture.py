@@ -1,0 +1,146 @@
+"""Sound frames from a recording or a live source, through the service's own front end."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.arrays import Complex
+from receiver.errors import InputError
+from receiver.frame import BEACON_CHIPS
+from receiver.frontend import Break, Frame, FrontEnd, Preamble
+from receiver.frontend.gains import chain_gains
+from receiver.settings import Settings
+from receiver.sources.stream import Block, SlotBlock
+
+MIN_FRAMES = 4
+_PATIENCE_FRAMES = 600  # of samples without a sound frame, before giving up on the beacon
+
+
+@dataclass(frozen=True)
+class Capture:
+    """Frames that share one set of receive gains, in the phase of ``beacon``."""
+
+    quiet: Complex  # (frames, quiet slots, N)
+    data: Complex  # (frames, data slots, N)
+    beacon: Complex  # (N,)
+    sample_rate: float
+    centre_hz: float | None
+    clipped_frames: int
+    discarded_frames: int  # held a gap, or came with other receive gains
+
+    @property
+    def frames(self) -> int:
+        return len(self.data)
+
+    @property
+    def quiet_slots(self) -> Complex:
+        """(slots, N)"""
+        return self.quiet.reshape(-1, self.quiet.shape[2]).astype(complex)
+
+    @property
+    def quiet_covariance(self) -> Complex:
+        slots = self.quiet_slots
+        return np.asarray(slots.T @ slots.conj() / len(slots))
+
+    @property
+    def beacon_covariance(self) -> Complex:
+        """Of the error in ``beacon``."""
+        return self.quiet_covariance / (len(BEACON_CHIPS) * self.frames)
+
+    def only(self, frames: slice | NDArray[np.intp]) -> "Capture":
+        return replace(self, quiet=self.quiet[frames], data=self.data[frames])
+
+    def with_gains_of(self, other: "Capture") -> "Capture":
+        """These frames as the receive chains of ``other`` would have given them."""
+        if (len(self.beacon), self.sample_rate) != (len(other.beacon), other.sample_rate):
+            raise InputError(
+                "The recordings differ in antennas or sample rate. Record all with one configuration."
+            )
+        level = (np.linalg.norm(self.beacon) / np.linalg.norm(other.beacon)) ** 2
+        gains, _ = chain_gains(
+            self.beacon, self.beacon_covariance + level * other.beacon_covariance, other.beacon
+        )
+        return replace(self, quiet=self.quiet / gains, data=self.data / gains, beacon=self.beacon / gains)
+
+
+def capture_frames(
+    blocks: Iterable[Block | SlotBlock],
+    settings: Settings,
+    most: int,
+    on_frame: Callable[[], None] = lambda: None,
+) -> Capture:
+    """Up to ``most`` frames. Those that no beacon confirms are left out, but for the last of the stream."""
+    stream = _samples_only(blocks)
+    first = next(stream, None)
+    if first is None:
+        raise InputError("Too little data: the input holds no samples.")
+    layout = settings.frame
+    front_end = FrontEnd(layout, first.samples.shape[1], first.sample_rate, settings.source.max_offset_hz)
+    frames: list[Frame] = []
+    unconfirmed: Frame | None = None
+    seen = waited = 0
+    for block in chain([first], stream):
+        if (block.samples.shape[1], block.sample_rate) != (first.samples.shape[1], first.sample_rate):
+            raise InputError("The input changed its antennas or sample rate midway. Record it again.")
+        waited += len(block.samples)
+        for event in front_end.push(block):
+            match event:
+                case Frame():
+                    unconfirmed, seen = event, seen + 1
+                case Preamble() if unconfirmed:
+                    frames.append(unconfirmed)
+                    unconfirmed, waited = None, 0
+                    on_frame()
+                case Break():
+                    unconfirmed = None
+        if len(frames) >= most or waited > _PATIENCE_FRAMES * layout.samples:
+            break
+    frames += [unconfirmed] if unconfirmed else []
+    kept = _largest_gain_epoch(frames[:most])
+    if len(kept) < MIN_FRAMES:
+        raise InputError(_explain_shortage(len(kept), front_end.counters["samples"] / layout.samples))
+    return Capture(
+        np.array([frame.preamble.quiet for frame in kept]),
+        np.array([frame.data for frame in kept]),
+        np.mean([frame.preamble.beacon for frame in kept], axis=0),
+        first.sample_rate,
+        first.centre_hz,
+        sum(frame.clipped > 0 for frame in kept),
+        seen - len(frames[most:]) - len(kept),
+    )
+
+
+def _samples_only(blocks: Iterable[Block | SlotBlock]) -> Iterator[Block]:
+    for block in blocks:
+        if isinstance(block, SlotBlock):
+            raise InputError(
+                "Calibration needs samples, not slot vectors. For those, build a Model in Python."
+            )
+        yield block
+
+
+def _largest_gain_epoch(frames: list[Frame]) -> list[Frame]:
+    sizes = Counter(frame.preamble.gain_epoch for frame in frames)
+    largest = max(sizes, key=sizes.__getitem__, default=None)
+    return [frame for frame in frames if frame.preamble.gain_epoch == largest]
+
+
+def _explain_shortage(found: int, length_frames: float) -> str:
+    if length_frames < MIN_FRAMES + 2:
+        return (
+            f"Too little data: the input is {length_frames:.1f} frames long. Calibration needs {MIN_FRAMES} "
+            "whole frames at the least, and 60 for good estimates."
+        )
+    if found:
+        return (
+            f"Too little data: only {found} sound frames in {length_frames:.0f} frames of samples. "
+            "Is the beacon steady, are samples being lost, and does [frame] match the sensors?"
+        )
+    return (
+        "No beacon was found. Check that it is on, and that [frame], the sample rate and the tuning match it. "
+        "'dfc inspect' shows the level, clipping and strongest carrier of a recording."
+    )

@@ -1,0 +1,45 @@
+"""``dfc calibrate``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_RECORDING = "RECORDING"
+
+
+def calibrate(
+    training: Annotated[
+        str | None,
+        typer.Argument(help="A recording or a live source. [default: source.uri]", show_default=False),
+    ] = None,
+    *,
+    config: Annotated[Path, typer.Option("--config", "-c", help="The configuration file.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The model to write. [default: detector.model]")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report.")] = None,
+    frames: Annotated[
+        int | None, typer.Option(min=4, help="The most frames to use. [default: 1000, or 120 when live]")
+    ] = None,
+    without_event: Annotated[
+        str | None, typer.Option(metavar=_RECORDING, help="Ordinary frames with no event, to learn P_F from.")
+    ] = None,
+    with_event: Annotated[
+        str | None, typer.Option(metavar=_RECORDING, help="Frames of an event throughout, to learn P_D from.")
+    ] = None,
+    unjammed: Annotated[
+        str | None, typer.Option(metavar=_RECORDING, help="Frames with no jammer, to learn the noise alone.")
+    ] = None,
+) -> None:
+    """Learn the site's model and thresholds from training frames.
+
+    Example: dfc calibrate training.sigmf-meta -c dfc.toml -o site.json --report site.html
+    """
+    from calibration.terminal import run_calibration
+    from receiver.settings import load_settings
+
+    settings = load_settings(config).with_values("source", uri=training)
+    extras = {"without_event": without_event, "with_event": with_event, "unjammed": unjammed}
+    recordings = {role: uri for role, uri in extras.items() if uri is not None}
+    run_calibration(settings, recordings, frames, output or settings.detector.model, report)

@@ -1,0 +1,133 @@
+"""The channel of each sensor, and the interference, from training frames."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from calibration.capture import Capture
+from receiver.arrays import Complex, Mask, Real
+from receiver.detection.interference import Interference, fit_interference
+
+Carrier = Literal["auto", "locked", "free"]
+
+_ITERATIONS = 12
+_SIGMAS = 4.5  # by which an effect must stand out of the noise to be believed
+_AUDIBLE = 0.1  # of the noise: a sensor this strong is worth hearing
+_MIN_FADING_SHARE = 0.2  # of a slot's variance, for a sensor's fading to be timed
+
+
+@dataclass(frozen=True)
+class Channels:
+    los: Complex  # (N, K); a free-running sensor's has an arbitrary phase
+    scatter: Real  # (K,)
+    free_running: Mask
+    silent: Mask  # not heard, so their channels are zero
+    masked: Mask  # not heard, but a jammer is strong enough to hide them
+    fading_slots: int
+    interference: Interference
+
+
+def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = "auto") -> Channels:
+    """``carrier`` says which sensors run free: none, all, those in a mask, or those that are seen to."""
+    quiet_slots = capture.quiet.shape[0] * capture.quiet.shape[1]
+    measured = capture.quiet_covariance
+    interference = fit_interference(measured, quiet_slots)
+    powers, basis = np.linalg.eigh(interference.covariance)
+    background = _Background(powers, basis.conj().T @ measured @ basis, quiet_slots)
+    fits = [
+        _SensorFit(own_slots(capture, sensor, sensors) @ basis.conj(), background)
+        for sensor in range(sensors)
+    ]
+    seen_free = np.array([fit.runs_free for fit in fits])
+    seen_locked = np.array([fit.has_mean for fit in fits]) & ~seen_free
+    unheard = ~(seen_free | seen_locked | np.array([fit.has_scatter for fit in fits]))
+    could_hide = np.array([fit.weakest_mean > _AUDIBLE * interference.floor for fit in fits])
+    masked = unheard & could_hide & (interference.steering.size > 0)
+    silent = unheard & ~masked
+    if not isinstance(carrier, str):
+        free = carrier
+    elif carrier == "auto":  # a sensor too weak to tell is taken to be like most of the others
+        free = ~seen_locked if seen_free.sum() > seen_locked.sum() else seen_free
+    else:
+        free = np.full(sensors, carrier == "free")
+    chosen = [fit.free() if runs_free else fit.locked() for fit, runs_free in zip(fits, free, strict=True)]
+    los, scatter = (np.array(column) for column in zip(*chosen, strict=True))
+    fading_slots = max(1, round(sensors * max(fit.fading_turns for fit in fits)))
+    return Channels(
+        basis @ los.T * ~silent, scatter * ~silent, free, silent, masked, fading_slots, interference
+    )
+
+
+def own_slots(capture: Capture, sensor: int, sensors: int) -> Complex:
+    """(slots, N) in which the sensor sends alone."""
+    return capture.data[:, sensor::sensors].reshape(-1, capture.data.shape[2]).astype(complex)
+
+
+@dataclass(frozen=True)
+class _Background:
+    """The interference in its own eigenbasis."""
+
+    powers: Real
+    covariance: Complex  # as measured
+    slots: int
+
+    def white_part(self, excess: Complex, scatter: float) -> float:
+        """The multiple of I that best fits ``excess``, trusting each direction by how quiet it is."""
+        weights = (self.powers[0] / (self.powers + scatter)) ** 2
+        return max(0.0, float(np.average(excess.diagonal().real, weights=weights)))
+
+    def split(self, excess: Complex) -> tuple[Complex, float]:
+        """a and nu that best fit ``excess = a a^H + nu I``."""
+        vector, scatter = np.zeros(len(excess), complex), self.white_part(excess, 0.0)
+        for _ in range(_ITERATIONS if len(excess) > 1 else 0):
+            spread = np.sqrt(self.powers + scatter)
+            powers, directions = np.linalg.eigh(
+                (excess - scatter * np.eye(len(excess))) / np.outer(spread, spread)
+            )
+            vector = spread * directions[:, -1] * np.sqrt(max(powers[-1], 0))
+            scatter = self.white_part(excess - np.outer(vector, vector.conj()), scatter)
+        return vector, scatter
+
+
+class _SensorFit:
+    """One sensor's slots, explained as a mean plus white scatter, or as a vector of random phase plus scatter."""
+
+    def __init__(self, slots: Complex, background: _Background) -> None:
+        count, antennas = slots.shape
+        self._background = background
+        self._mean = slots.mean(axis=0)
+        deviations = slots - self._mean
+        self._excess = deviations.T @ deviations.conj() / (count - 1) - background.covariance
+        self._scatter = background.white_part(self._excess, background.white_part(self._excess, 0.0))
+
+        wandering, scatter = background.split(self._excess)
+        spread = np.sqrt(background.powers + scatter)
+        across = np.linalg.svd((wandering / spread)[:, None])[0][:, min(1, antennas - 1) :]
+        alike = _correlation_time(
+            deviations / spread @ across.conj()
+        )  # a turning carrier does not show there
+        share = float(np.mean(scatter / spread**2))
+        self.fading_turns = (alike - 1) / share if share > _MIN_FADING_SHARE else 0.0
+
+        error = np.sqrt(alike / count + 1 / background.slots)  # of an entry of a whitened covariance
+        steady_power, wandering_power = (float(np.sum(abs(v / spread) ** 2)) for v in (self._mean, wandering))
+        self.runs_free = wandering_power > max(steady_power, 2 * _SIGMAS * error * antennas**0.5)
+        chance = (antennas + _SIGMAS * antennas**0.5 + 6) * alike / count
+        self.has_mean = steady_power > chance
+        self.weakest_mean = chance * background.powers[-1] / antennas  # per antenna, seen from any direction
+        self.has_scatter = share > _SIGMAS * np.sqrt((1 / count + 1 / background.slots) / antennas)
+
+    def locked(self) -> tuple[Complex, float]:
+        return self._mean, self._scatter
+
+    def free(self) -> tuple[Complex, float]:
+        return self._background.split(self._excess + np.outer(self._mean, self._mean.conj()))
+
+
+def _correlation_time(rows: Complex) -> float:
+    """How many successive rows count as one independent draw."""
+    spectrum = (abs(np.fft.fft(rows, 2 * len(rows), axis=0)) ** 2).sum(axis=1)
+    correlation = np.fft.ifft(spectrum).real[: len(rows)]
+    real = correlation[1:] > _SIGMAS * correlation[0] / np.sqrt(2 * rows.size)
+    return 1 + 2 * float(correlation[1 : 1 + real.argmin()].sum() / (correlation[0] or 1))

@@ -1,0 +1,123 @@
+"""What is wrong with a training recording or with the model learned from it, in plain words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.capture import Capture
+from calibration.estimators import Channels, estimate_channels, own_slots
+from receiver.arrays import Mask, Real
+from receiver.errors import InputError
+
+MIN_SLOTS_PER_SENSOR = 20
+_AMPLE_SLOTS_PER_SENSOR = 400
+_DEAD_POWER = 1e-3  # of the other antennas'
+_DEAF_POWER = 0.01
+_MISFIT = 1.25  # held-out residual power over what the model expects
+
+
+@dataclass(frozen=True)
+class HeldOutCheck:
+    """How well the first half of the frames predicts the second."""
+
+    ratios: Real  # (K,) residual power over the predicted; 1 if the model holds
+    errors: Real  # (K,) their standard errors
+    residuals: Real  # every held-out slot's, whitened; Gamma(N) / N for Gaussian interference
+
+
+def check_held_out(capture: Capture, free_running: Mask) -> HeldOutCheck:
+    half, sensors = capture.frames // 2, len(free_running)
+    channels = estimate_channels(capture.only(slice(half)), sensors, free_running)
+    later = capture.only(slice(half, None))
+    interference = channels.interference.covariance
+    residuals = []
+    for sensor, los in enumerate(channels.los.T):
+        covariance = interference + channels.scatter[sensor] * np.eye(len(los))
+        errors = own_slots(later, sensor, sensors)
+        if free_running[sensor]:
+            covariance += np.outer(los, los.conj())
+        else:
+            errors -= los
+        residuals.append(np.vecdot(errors, np.linalg.solve(covariance, errors.T).T).real / len(los))
+    return HeldOutCheck(
+        np.array([values.mean() for values in residuals]),
+        np.array([values.std() * np.sqrt(2 / len(values)) for values in residuals]),  # both halves err
+        np.concatenate(residuals),
+    )
+
+
+def slots_per_sensor(capture: Capture, sensors: int) -> int:
+    return capture.frames * (capture.data.shape[1] // sensors)
+
+
+def require_usable(capture: Capture, sensors: int) -> None:
+    """Refuse frames from which no sound model can come."""
+    if (slots := slots_per_sensor(capture, sensors)) < MIN_SLOTS_PER_SENSOR:
+        raise InputError(
+            f"Too little data: {capture.frames} frames give a sensor {slots} slots, and it needs "
+            f"{MIN_SLOTS_PER_SENSOR} at the least. Record {_ample_frames(capture, sensors)} frames or more."
+        )
+    noise = capture.quiet_covariance.diagonal().real
+    if (dead := noise <= _DEAD_POWER * noise.max()).any():
+        raise InputError(
+            f"Dead {_listed('antenna', dead)}: not even noise comes from there. "
+            "Mend that receive chain, or record without it."
+        )
+
+
+def find_warnings(capture: Capture, channels: Channels, held_out: HeldOutCheck) -> Iterator[str]:
+    sensors, antennas = len(channels.scatter), len(capture.beacon)
+    beacon = abs(capture.beacon) ** 2 / capture.quiet_covariance.diagonal().real
+    if (deaf := beacon < _DEAF_POWER * beacon.max()).any():
+        yield f"Dead {_listed('antenna', deaf)}: noise, but no beacon. Check the antenna and its cable."
+    if channels.silent.any():
+        yield (
+            f"Silent {_listed('sensor', channels.silent)}: nothing was heard in the training slots, so the "
+            "model expects nothing from there. Check power, range and training mode."
+        )
+    if channels.masked.any():
+        yield (
+            f"Cannot tell {_listed('sensor', channels.masked)} from the jamming: in a jammer's direction, or "
+            "silent. Longer training, or training without the jammer, would tell."
+        )
+    if capture.clipped_frames:
+        yield (
+            f"Clipping in {capture.clipped_frames} of {capture.frames} frames, which distorts the channels and "
+            "spoils the nulls on jammers. Lower source.gain_db and record again."
+        )
+    if (slots := slots_per_sensor(capture, sensors)) < _AMPLE_SLOTS_PER_SENSOR:
+        yield (
+            f"Little data: {slots} slots a sensor make rough estimates, and the false-alarm rate may miss its "
+            f"target. Record {_ample_frames(capture, sensors)} frames or more."
+        )
+    if capture.discarded_frames:
+        yield f"{capture.discarded_frames} frames were left out for lost samples or a step in gain."
+    if channels.free_running.any():
+        yield (
+            f"Free-running {_listed('sensor', channels.free_running)}: the carrier is not locked to the "
+            "beacon, so only the noncoherent and energy rules work. Locking would detect more."
+        )
+    if channels.fading_slots * 10 > capture.frames * capture.data.shape[1]:
+        yield (
+            f"The fading is slow (about {channels.fading_slots} slots), so this recording takes part of it for "
+            "line of sight. Train for longer."
+        )
+    if (misfit := held_out.ratios - 4 * held_out.errors > _MISFIT).any():
+        yield (
+            f"The first half of the recording does not predict the second for {_listed('sensor', misfit)}. "
+            "Something moved or drifted, or a jammer changed. Record again when the site is steady."
+        )
+    if 0 < channels.interference.steering.shape[1] == antennas - 1:
+        yield f"With {antennas} antennas no further jammer can be nulled or counted."
+
+
+def _ample_frames(capture: Capture, sensors: int) -> int:
+    return max(60, -(-_AMPLE_SLOTS_PER_SENSOR // (capture.data.shape[1] // sensors)))
+
+
+def _listed(noun: str, mask: Mask) -> str:
+    numbers = np.flatnonzero(mask)
+    if mask.all() and len(mask) > 2:
+        return f"{noun}s (all {len(mask)})"
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"

@@ -1,0 +1,114 @@
+"""From captured frames to a calibrated model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.capture import Capture
+from calibration.choice import MAX_LOAD, Candidate, assess_rules, choose
+from calibration.estimators import Channels, estimate_channels
+from calibration.findings import HeldOutCheck, check_held_out, find_warnings, require_usable, slots_per_sensor
+from calibration.rates import Rates, learn_rates
+from calibration.schedule import require_training
+from receiver.detection.interference import fit_interference
+from receiver.errors import InputError
+from receiver.model import Calibration, Model
+from receiver.settings import Settings
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A model, and the evidence for it."""
+
+    model: Model
+    training: Capture
+    channels: Channels
+    held_out: HeldOutCheck
+    learned: dict[str, Rates]  # by "pf" or "pd"
+    pfa: float
+    candidates: list[Candidate]
+    choice: Candidate
+    warnings: list[str]
+
+
+def require_schedule(settings: Settings) -> None:
+    if settings.sensors.count > settings.frame.data_slots:
+        raise InputError("Training gives each sensor a data slot: raise frame.data_slots to sensors.count.")
+
+
+def calibrate(
+    training: Capture,
+    settings: Settings,
+    *,
+    unjammed: Capture | None = None,
+    without_event: Capture | None = None,
+    with_event: Capture | None = None,
+    on_rule: Callable[[], None] = lambda: None,
+) -> Outcome:
+    sensors = settings.sensors.count
+    require_usable(training, sensors)
+    require_training(training, sensors)
+    channels = estimate_channels(training, sensors, settings.sensors.carrier)
+    if (channels.silent | channels.masked).all():
+        raise InputError("This is not a training recording: no sensor is heard in it. Are they switched on?")
+    held_out = check_held_out(training, channels.free_running)
+    warnings = list(find_warnings(training, channels, held_out))
+    learned = {
+        name: learn_rates(capture.with_gains_of(training), channels, slots_per_sensor(training, sensors))
+        for name, capture in (("pf", without_event), ("pd", with_event))
+        if capture is not None
+    }
+    pf, pd = (
+        learned[name].values if name in learned else np.broadcast_to(getattr(settings.sensors, name), sensors)
+        for name in ("pf", "pd")
+    )
+    if learned and pd.sum() < 1.2 * pf.sum():
+        raise InputError(
+            f"Sensors send in {pd.mean():.1%} of the slots with the event and {pf.mean():.1%} without, which "
+            "leaves nothing to detect. Are the recordings swapped, and does the event last throughout?"
+        )
+    model = Model(
+        channels.los,
+        channels.scatter,
+        channels.interference.floor if unjammed is None else _noise(unjammed.with_gains_of(training)),
+        np.maximum(pd, pf) if learned else pd,
+        pf,
+        channels.interference.steering,
+        channels.interference.covariance,
+        free_running=channels.free_running,
+    )
+    candidates = []
+    for candidate in assess_rules(model, training.quiet_slots, settings, training.sample_rate):
+        candidates.append(candidate)
+        on_rule()
+    choice = choose(candidates)
+    if choice.load > MAX_LOAD:
+        warnings.append(
+            f"No rule keeps up with ease on this host: {choice.rule} needs {choice.load:.0%} of it."
+        )
+    source, stated = settings.source, settings.source.model_fields_set
+    stated_carrier_hz = source.carrier_hz if "carrier_hz" in stated else None
+    calibration = Calibration(
+        beacon=training.beacon,
+        frames=training.frames,
+        frame=settings.frame,
+        sample_rate=training.sample_rate,
+        carrier_hz=training.centre_hz + settings.frame.if_hz if training.centre_hz else stated_carrier_hz,
+        gain_db=source.gain_db if "gain_db" in stated else None,
+        curves={candidate.rule: candidate.curve for candidate in candidates},
+        rule=choice.rule,
+        fading_slots=channels.fading_slots,
+        rates_learned=bool(learned),
+    )
+    model = replace(model, calibration=calibration)
+    return Outcome(
+        model, training, channels, held_out, learned, settings.detector.pfa, candidates, choice, warnings
+    )
+
+
+def _noise(unjammed: Capture) -> float:
+    interference = fit_interference(unjammed.quiet_covariance, len(unjammed.quiet_slots))
+    if interference.steering.size:
+        raise InputError("The recording given as unjammed has a jammer in it. Give another, or none.")
+    return float(unjammed.quiet_covariance.diagonal().real.mean())

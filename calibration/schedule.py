@@ -1,0 +1,53 @@
+"""Telling training frames from others: in data slot j only sensor j mod K sends."""
+
+import numpy as np
+
+from calibration.capture import Capture
+from receiver.arrays import Real
+from receiver.errors import InputError
+from receiver.limits import MAX_SENSORS
+
+_PENALTY = 3  # per fitted mean, which by chance explains 1
+_CLEAR_GAIN = 1.05  # how much more a longer cycle must explain to be believed
+_CLEAN_CYCLE = 0.8  # of all that varies with the slot's place in the frame
+
+
+def require_training(capture: Capture, sensors: int) -> None:
+    """Refuse frames whose data slots do not repeat every ``sensors`` slots."""
+    profile = _profile(capture)
+    places, features = profile.shape
+    periods = np.arange(1, min(MAX_SENSORS, places) + 1)
+    explained = np.array([_explained(profile, period) for period in periods])
+    scores = explained - _PENALTY * features * (periods - 1)
+    best = int(periods[scores.argmax()])
+    if best == sensors or (sensors % best and scores.max() < _CLEAR_GAIN * scores[sensors - 1]):
+        return
+    if best > 1 and scores.max() > _CLEAN_CYCLE * (np.sum(profile**2) - places * features):
+        raise InputError(
+            f"This looks like training for {best} sensors, but sensors.count is {sensors}. Correct that."
+        )
+    if sensors > 1:
+        raise InputError(
+            f"This is not a training recording: its data slots do not show {sensors} sensors taking turns. "
+            "Put the sensors in training mode and record again."
+        )
+
+
+def _profile(capture: Capture) -> Real:
+    """(data slots, features): each place's mean and second moments over the frames, in standard errors."""
+    powers, directions = np.linalg.eigh(capture.quiet_covariance)
+    white = capture.data @ (directions.conj() / np.sqrt(np.maximum(powers, 1e-9 * powers[-1]))).astype(
+        np.complex64
+    )
+    products = white[..., 1:] * white[..., :-1].conj()
+    parts = (white.real, white.imag, abs(white) ** 2, products.real, products.imag)
+    means = np.hstack([part.mean(axis=0, dtype=float) for part in parts])
+    variances = np.concatenate([part.var(axis=0, ddof=1, dtype=float).mean(axis=0) for part in parts])
+    return np.asarray((means - means.mean(axis=0)) / np.sqrt(variances / capture.frames + 1e-30))
+
+
+def _explained(profile: Real, period: int) -> float:
+    """The sum of squares that one mean for each place in a cycle accounts for."""
+    padded = np.pad(profile, ((0, -len(profile) % period), (0, 0)))
+    sums = padded.reshape(-1, period, profile.shape[1]).sum(axis=0)
+    return float(np.sum(sums**2 / np.bincount(np.arange(len(profile)) % period)[:, None]))

@@ -1,0 +1,89 @@
+"""A calibration at the terminal: reading the inputs, showing progress and results, writing the files."""
+
+import logging
+from contextlib import closing
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Column, Table
+
+from calibration.capture import Capture, capture_frames
+from calibration.procedure import Outcome, calibrate, require_schedule
+from calibration.summary import headline, listings
+from receiver.errors import InputError
+from receiver.files import require_writable, write_atomically
+from receiver.model_file import FORMAT
+from receiver.rules import RULES
+from receiver.settings import Settings, is_address
+from receiver.sources import open_source, read_blocks
+
+log = logging.getLogger(__name__)
+
+_LIVE_FRAMES = 120
+_RECORDED_FRAMES = 1000
+
+
+def run_calibration(
+    settings: Settings, recordings: dict[str, str], frames: int | None, output: Path, report: Path | None
+) -> None:
+    """``recordings`` holds the further inputs of ``calibrate``, by keyword."""
+    require_schedule(settings)
+    _check_outputs(output, report)
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        training = _capture(settings, frames, progress)
+        extras = {
+            role: _capture(settings.with_values("source", uri=uri), frames, progress)
+            for role, uri in recordings.items()
+        }
+        task = progress.add_task("Setting thresholds", total=len(RULES))
+        outcome = calibrate(training, settings, on_rule=lambda: progress.advance(task), **extras)
+    outcome.model.save(output)
+    _print(outcome)
+    print(f"auto is {outcome.choice.rule}. Wrote {output}")
+    if report is not None:
+        from calibration.report import render_report  # matplotlib takes a while to load
+
+        uri = settings.source.uri
+        write_atomically(report, render_report(outcome, uri if is_address(uri) else Path(uri).name).encode())
+        print(f"Wrote {report}")
+    for warning in outcome.warnings:
+        log.warning("%s", warning)
+
+
+def _check_outputs(output: Path, report: Path | None) -> None:
+    require_writable(output)
+    if output.is_file():
+        with output.open("rb") as file:
+            start = file.read(2**16).replace(b"\0", b"")
+        if start.strip() and FORMAT.encode() not in start:
+            raise InputError(f"{output} exists and is not a model, so it is left alone. Choose another name.")
+    if report is not None:
+        require_writable(report)
+        if report.suffix.lower() not in (".html", ".htm") or report.resolve() == output.resolve():
+            raise InputError(f"The report is a page of its own: name it like {output.stem}-report.html.")
+
+
+def _capture(settings: Settings, frames: int | None, progress: Progress) -> Capture:
+    live = is_address(settings.source.uri)
+    most = frames or (_LIVE_FRAMES if live else _RECORDED_FRAMES)
+    task = progress.add_task("Reading frames", total=most if live else None)
+    with closing(open_source(settings)) as source:
+        capture = capture_frames(read_blocks(source), settings, most, lambda: progress.advance(task))
+    progress.remove_task(task)
+    return capture
+
+
+def _print(outcome: Outcome) -> None:
+    print(headline(outcome))
+    console = Console(highlight=False)
+    for listing in listings(outcome):
+        columns = (Column(name, justify="right") for name in listing.columns)
+        table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
+        for row in listing.rows:
+            table.add_row(*row)
+        console.print(f"\n{listing.title}", style="bold")
+        console.print(table)
+    print()
