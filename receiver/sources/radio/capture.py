@@ -26,7 +26,7 @@ class RadioSource:
     """A ``Source`` that keeps a radio streaming. No block from it holds a gap that the radio flagged.
 
     Counters: ``overflows``, ``short_reads``, ``stalls`` and ``disconnects`` each stand for a loss of unknown
-    length, marked by ``after_gap``. ``blocks_dropped`` found the queue full, and show as a jump in ``index``.
+    length, marked by ``after_gap``. ``blocks_unread`` found the queue full, and show as a jump in ``index``.
     ``failed_connections`` are attempts that never led to samples.
     """
 
@@ -148,7 +148,7 @@ class RadioSource:
         with self._changed:
             self._fault = None  # it has passed; the gap that it left is still announced
             if len(self._blocks) == self._capacity:  # one long gap spoils fewer frames than many short ones
-                self._counters["blocks_dropped"] += len(self._blocks)
+                self._counters["blocks_unread"] += len(self._blocks)
                 after_gap |= any(block.after_gap for block in self._blocks)
                 self._blocks.clear()
             self._blocks.append(Block(samples, self._index, time_ns, rate, centre, after_gap))

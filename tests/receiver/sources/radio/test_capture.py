@@ -83,8 +83,8 @@ def test_a_slow_reader_loses_the_oldest_blocks_but_no_gap_mark(monkeypatch):
         with radio(server, SMALL) as source:
             before, _ = read_until(source, lambda blocks, _: blocks)
             wait_until(lambda: source.counters["short_reads"])
-            dropped = source.counters["blocks_dropped"]
-            wait_until(lambda: source.counters["blocks_dropped"] > dropped + 8)
+            dropped = source.counters["blocks_unread"]
+            wait_until(lambda: source.counters["blocks_unread"] > dropped + 8)
             after, _ = read_until(source, lambda blocks, _: len(blocks) == 4)
         assert after[0].index > before[0].index + 8 * 4096
         assert_every_loss_is_announced(before + after, server)

@@ -1,0 +1,118 @@
+"""The commands against each emulated board."""
+
+import json
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+import sigmf
+
+from receiver.model import Model
+from receiver.pipeline import Pipeline
+from receiver.settings import load_settings
+from sensors_sim.emulator.air import Air
+from sensors_sim.emulator.boards import BOARDS
+from sensors_sim.emulator.faults import KINDS, Fault
+from sensors_sim.scenario import load_scenario
+from sensors_sim.waveform import Transmitter
+from tests.processes import dfc, running, wait_until
+from tests.radios import assert_bit_exact, emulator, emulator_process, sent, write_config
+
+CLEAN_FRAMES = 60  # a whole period of the scenario's event, before the first fault
+
+
+def site(board):
+    return load_scenario("los").with_values(antennas=BOARDS[board].antennas)
+
+
+def hearing(board, training=False, **options):
+    return emulator(board, air=Air(site(board), training), **options)
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_a_recording_is_bit_exact(tmp_path, board):
+    with hearing(board) as server:
+        config = write_config(tmp_path, server.uri, BOARDS[board].antennas)
+        dfc("record", tmp_path / "out", "-c", config, "--seconds", 0.1)
+    recording = sigmf.fromfile(str(tmp_path / "out"))
+    assert recording.get_global_field("core:datatype") == "ci16_le"
+    assert [capture["core:frequency"] for capture in recording.get_captures()] == [914.75e6]
+    counts = np.fromfile(tmp_path / "out.sigmf-data", "<i2").reshape(100_000, -1, 2)
+    assert_bit_exact(counts, sent(site(board), 100_000))
+
+
+def test_dfc_emulate_injects_a_fault_that_the_recording_marks(tmp_path):
+    with emulator_process("los", "--board", "pluto", "--fault", "short-read@0.1") as uri:
+        result = dfc("record", tmp_path / "out", "-c", write_config(tmp_path, uri, 1), "--seconds", 0.2)
+    assert "short_reads 1" in result.stderr
+    captures = json.loads((tmp_path / "out.sigmf-meta").read_text())["captures"]
+    assert [capture["core:sample_start"] for capture in captures] == [0, 7 * 16_384]
+
+
+def messages_until(service, done):
+    messages = []
+    for line in service.stdout:
+        messages.append(json.loads(line))
+        if done(messages[-1]):
+            return messages
+    raise AssertionError("the service ended by itself")
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_calibrated_live_it_decides_as_from_a_file_and_rides_out_every_fault(tmp_path, board):
+    antennas, scenario = BOARDS[board].antennas, site(board)
+    with hearing(board, training=True) as server:
+        config = write_config(tmp_path, server.uri, antennas, "timeout_s = 1.5")
+        dfc("calibrate", server.uri, "-c", config, "-o", tmp_path / "site.json")
+
+    faults = [Fault(kind, 1.1 + 0.25 * number) for number, kind in enumerate(KINDS)]
+    with (
+        hearing(board, faults=faults) as server,
+        running(
+            "run", "-c", config, "--input", server.uri, "--output", "-", stdout=subprocess.PIPE
+        ) as service,
+    ):
+        messages = messages_until(service, lambda message: message.get("counters", {}).get("gaps") == 5)
+        messages += messages_until(service, lambda message: message["topic"] == "decisions")
+        service.terminate()
+        messages += map(json.loads, service.stdout)
+        assert service.wait() == 0
+
+    live = [message for message in messages if message["topic"] == "decisions"][: CLEAN_FRAMES - 1]
+    transmitter = Transmitter(scenario)
+    pipeline = Pipeline(load_settings(config), Model.load(tmp_path / "site.json"))
+    pushed = [message for block in transmitter.blocks(CLEAN_FRAMES + 1) for message in pipeline.push(block)]
+    direct = [fields for topic, fields in pushed if topic == "decisions"][: len(live)]
+    assert [frame["sample"] for frame in live] == [frame["sample"] for frame in direct]
+    decisions, expected = (np.array([frame["decisions"] for frame in frames]) for frames in (live, direct))
+    # An FMComms5's second chip comes up at another phase, which is estimated from the beacon.
+    assert np.mean(decisions == expected) >= (0.99 if board == "fmcomms5" else 1)
+    event = np.array([transmitter.truth.hypotheses_at(frame["sample"]) for frame in live])
+    assert decisions[~event].mean() < 0.02 and decisions[event].mean() > 0.3
+
+    counters = messages[-1]["counters"]
+    assert [counters[name] for name in ("overflows", "short_reads", "stalls", "disconnects")] == [1, 1, 2, 1]
+    statuses = [message for message in messages if message["topic"] == "status"]
+    assert any(status["state"] == "source-lost" for status in statuses)
+    relocked = {status["counters"]["gaps"] for status in statuses if status["state"] == "locked"}
+    assert relocked == {0, 1, 2, 3, 4, 5}
+
+
+def test_a_one_channel_pluto_asked_for_two_antennas_is_told_how_to_switch(tmp_path):
+    with emulator("pluto") as server:
+        config = write_config(tmp_path, server.uri, antennas=2)
+        result = dfc("record", tmp_path / "out", "-c", config, "--seconds", 1, status=2)
+    assert "fw_setenv mode 2r2t" in result.stderr
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
+def test_the_beacon_ends_with_the_process(tmp_path, stop):
+    with emulator(faults=[Fault("stall", 0.05)]) as server:
+        config = write_config(tmp_path, server.uri, 2, "beacon = true\ntimeout_s = 60")
+        with running("record", tmp_path / "out", "-c", config, "--seconds", 100) as process:
+            wait_until(lambda: not server.faults)
+            assert server.transmission
+            process.send_signal(stop)
+            process.wait()
+        wait_until(lambda: server.transmission is None)
