@@ -26,6 +26,8 @@ class SigmfWriter:
     """
 
     def __init__(self, base: Path | str, overwrite: bool = False) -> None:
+        if Path(base).is_dir():
+            raise InputError(f"{base} is a directory. Add a name for the recording: {Path(base, 'NAME')}")
         base = base_path(Path(base))
         self.meta_path, self.data_path = Path(f"{base}{META}"), Path(f"{base}{DATA}")
         self.length = 0  # samples written

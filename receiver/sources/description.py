@@ -58,7 +58,8 @@ def _gaps(recording: Recording) -> Lines:
         if after.index < end:
             gaps.append(f"at sample {end}: the stream restarts from {after.index}")
         elif after.index > end or after.after_gap:
-            lost = "an unknown number" if after.after_gap else after.index - end
+            more = " or more" if after.after_gap else ""
+            lost = f"{after.index - end}{more}" if after.index > end else "an unknown number"
             gaps.append(f"at sample {end}: {lost} lost")
     yield "Gaps", f"{len(gaps) or 'none'} marked"
     yield from (("", gap) for gap in gaps[:_LISTED_GAPS])

@@ -48,6 +48,8 @@ def _describing_file(path: Path) -> Path | None:
         return path.with_suffix(sigmf.META.upper() if path.suffix.isupper() else sigmf.META)
     # Unlike Path.is_file, this is simply false for a name that is too long or out of reach.
     is_file = os.path.isfile
+    if not path.name:
+        return None
     if is_file(path):  # a dataset of another name has its metadata beside it
         candidates = [Path(f"{path}{sigmf.META}"), path.with_suffix(sigmf.META)]
         return next((meta for meta in candidates if is_file(meta) and sigmf.names_dataset(meta, path)), None)

@@ -61,6 +61,11 @@ def test_overwriting_keeps_the_old_recording_until_the_new_one_is_whole(tmp_path
     np.testing.assert_array_equal(joined(read_all(tmp_path / "r", sample_rate=2e6)), -SAMPLES)
 
 
+def test_a_directory_is_no_name(tmp_path):
+    with pytest.raises(InputError, match="is a directory"):
+        SigmfWriter(tmp_path)
+
+
 def test_no_samples_leave_no_files(tmp_path):
     write(tmp_path / "r", Block(SAMPLES[:0], 0, 0, 1e6))
     assert not contents(tmp_path)

@@ -68,7 +68,7 @@ def test_files_that_cannot_be_read(tmp_path, name, stated, message):
 
 def test_paths_that_are_no_files(tmp_path):
     os.mkfifo(tmp_path / "pipe.cu8")
-    for path in (tmp_path, tmp_path / "pipe.cu8", tmp_path / "absent", tmp_path / ("long" * 100)):
+    for path in (tmp_path, ".", tmp_path / "pipe.cu8", tmp_path / "absent", tmp_path / ("long" * 100)):
         with pytest.raises(InputError, match=r"not a regular file|Check the path"):
             opened(path)
 
