@@ -1,7 +1,7 @@
 """The scenario file: a site, the radio that listens to it, and what happens there."""
 
+import os
 from importlib.resources import files
-from os import PathLike
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -35,24 +35,26 @@ JammerWaveform = Literal["constant", "gaussian", "pulsed"]
 class Radio(Table):
     """The receiver's front end and its faults. The defaults describe a flawless one."""
 
-    sample_rate: float = Field(1_000_000, ge=1, le=1e10)
-    carrier_hz: float = Field(915_000_000, gt=0, le=1e12)
+    sample_rate: float = Field(default=1_000_000, ge=1, le=1e10)
+    carrier_hz: float = Field(default=915_000_000, gt=0, le=1e12)
     carrier_offset_hz: float = 0
-    clock_ppm: float = Field(0, ge=-1000, le=1000)  # positive: the receiver takes too many samples a frame
-    wander_hz: float = Field(0, ge=0, le=1e6)  # rms of the carrier offset about its mean
-    wander_period_s: float = Field(10, ge=1e-3, le=1e6)
-    noise_counts: float = Field(100, gt=0, le=1e6)  # rms per complex sample; full scale is 2048
-    dc_counts: float = Field(0, ge=0, le=2048)
+    clock_ppm: float = Field(
+        default=0, ge=-1000, le=1000
+    )  # positive: the receiver takes too many samples a frame
+    wander_hz: float = Field(default=0, ge=0, le=1e6)  # rms of the carrier offset about its mean
+    wander_period_s: float = Field(default=10, ge=1e-3, le=1e6)
+    noise_counts: float = Field(default=100, gt=0, le=1e6)  # rms per complex sample; full scale is 2048
+    dc_counts: float = Field(default=0, ge=0, le=2048)
     chain_gains_db: tuple[Decibels, ...] | None = None
     chain_phases_deg: tuple[float, ...] | None = None
     lead_in_samples: Count | None = None  # before the first frame; drawn if left out
-    first_sample: int = Field(0, ge=0, le=2**62)
+    first_sample: int = Field(default=0, ge=0, le=2**62)
 
 
 class Sensors(Table):
     """Bearings, powers and Rician factors that are left out are drawn as in the paper."""
 
-    count: int = Field(14, ge=1, le=MAX_SENSORS)
+    count: int = Field(default=14, ge=1, le=MAX_SENSORS)
     pd: PerSensor = 0.5
     pf: PerSensor = 0.05
     bearing_deg: Bearing | tuple[Bearing, ...] | None = None
@@ -60,7 +62,7 @@ class Sensors(Table):
     rician_db: Decibels | tuple[Decibels, ...] | None = None
     rician_range_db: DecibelRange = (10, 20)
     free_running: bool | tuple[bool, ...] = False
-    skew_samples: float = Field(0, ge=0)  # each sensor is early or late by a fixed amount up to this
+    skew_samples: float = Field(default=0, ge=0)  # each sensor is early or late by a fixed amount up to this
     fading_slots: Length = 1
     persistence_slots: Length = 1
 
@@ -83,7 +85,7 @@ class Jammer(Table):
     rician_db: Decibels | None = None
     rician_range_db: DecibelRange = (10, 20)
     waveform: Annotated[JammerWaveform, AnyCase] = "constant"
-    duty: float = Field(0.25, ge=1e-3, le=1)  # of a pulsed jammer
+    duty: float = Field(default=0.25, ge=1e-3, le=1)  # of a pulsed jammer
     burst_slots: Length = 4  # of a pulsed jammer
     fading_slots: Length = 1
     spares_quiet_slots: bool = False
@@ -93,9 +95,9 @@ class Jammer(Table):
 class Event(Table):
     """A span in which H1 holds. Fractions of a frame are allowed."""
 
-    start_frame: float = Field(0, ge=0, le=_MAX_COUNT)
-    frames: float | None = Field(None, gt=0, le=_MAX_COUNT)  # endless if left out
-    every_frames: float | None = Field(None, gt=0, le=_MAX_COUNT)
+    start_frame: float = Field(default=0, ge=0, le=_MAX_COUNT)
+    frames: float | None = Field(default=None, gt=0, le=_MAX_COUNT)  # endless if left out
+    every_frames: float | None = Field(default=None, gt=0, le=_MAX_COUNT)
 
     @model_validator(mode="after")
     def _check_period(self) -> Self:
@@ -108,7 +110,7 @@ class Change(Table):
     """What is different from the start of a frame of the live stream on."""
 
     frame: Count
-    jammer: int | None = Field(None, ge=0)  # counted from 0; all of them if left out
+    jammer: int | None = Field(default=None, ge=0)  # counted from 0; all of them if left out
     on: bool | None = None
     power_step_db: Decibels | None = None
     bearing_deg: Bearing | None = None
@@ -138,14 +140,14 @@ class Scenario(Table):
     """Powers are per antenna after the matched filter, in dB on the same scale as ``noise_db``."""
 
     version: Literal[1] = 1
-    seed: int = Field(0, ge=0)
-    antennas: int = Field(6, ge=1, le=MAX_ANTENNAS)
+    seed: int = Field(default=0, ge=0)
+    antennas: int = Field(default=6, ge=1, le=MAX_ANTENNAS)
     noise_db: Decibels = 0
     beacon_snr_db: Decibels = 20
     frame: FrameLayout = FrameLayout()
     radio: Radio = Radio()
     sensors: Sensors = Sensors()
-    jammers: tuple[Jammer, ...] = Field((), max_length=MAX_JAMMERS)
+    jammers: tuple[Jammer, ...] = Field(default=(), max_length=MAX_JAMMERS)
     events: tuple[Event, ...] = ()
     changes: tuple[Change, ...] = ()
     drops: tuple[Drop, ...] = ()
@@ -208,15 +210,19 @@ def shipped_scenarios() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
 
 
-def find_scenario(name_or_path: str | PathLike[str]) -> Path:
+def find_scenario(name_or_path: str | os.PathLike[str]) -> Path:
     """The file that a user means. A file of that very name outranks a shipped scenario."""
     path, shipped = Path(name_or_path), shipped_scenarios()
-    if path.is_file() or path.suffix or len(path.parts) > 1:
+    if os.path.isfile(path) or path.suffix or len(path.parts) > 1:  # noqa: PTH113 (false for any bad name)
         return path
     if (name := path.name.lower().replace("_", "-")) in shipped:
         return shipped[name]
     raise InputError(f"'{name_or_path}' is neither a file nor a shipped scenario. {suggest(name, shipped)}")
 
 
-def load_scenario(name_or_path: str | PathLike[str]) -> Scenario:
-    return load_toml(find_scenario(name_or_path), Scenario, "scenario")
+def load_scenario(name_or_path: str | os.PathLike[str]) -> Scenario:
+    path = find_scenario(name_or_path)
+    scenario = load_toml(path, Scenario, "scenario")
+    if not scenario.model_fields_set:
+        raise InputError(f"The scenario {path} is empty. Start from a copy: dfc simulate los --copy FILE")
+    return scenario

@@ -58,9 +58,8 @@ def compare(numbers, slots):
 
 if __name__ == "__main__":
     rows = list(compare(range(len(LAYOUTS)), 100_000))
-    print(
-        "| Rule | Layouts | Mean difference | Largest | Largest, in standard deviations |\n|---|---|---|---|---|"
-    )
+    print("| Rule | Layouts | Mean difference | Largest | Largest, in standard deviations |")
+    print("|---|---|---|---|---|")
     for name in dict.fromkeys(row[0] for row in rows):
         differences, deviations = np.transpose([row[1:] for row in rows if row[0] == name])
         cells = f"{differences.mean():+.3f} | {abs(differences).max():.3f} | {abs(deviations).max():.1f}"

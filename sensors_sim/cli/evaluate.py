@@ -15,7 +15,7 @@ _MAX_JOBS = 1024
 
 def evaluate(
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="For the CSV and PNG files.")],
-    scenario: Annotated[str | None, Argument(metavar="[SCENARIO]", help=SCENARIO_HELP)] = None,
+    scenario: Annotated[str | None, Argument(metavar="SCENARIO", help=SCENARIO_HELP)] = None,
     model: Annotated[Path | None, Option(metavar="FILE", help="Predict from a calibrated model.")] = None,
     paper: Annotated[bool, Option("--paper", help="Draw the figures of the paper.")] = False,
     rules: Annotated[

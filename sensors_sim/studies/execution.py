@@ -2,7 +2,9 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from importlib.metadata import version
 from multiprocessing.pool import ThreadPool
@@ -15,6 +17,7 @@ from sensors_sim.studies.trial import Outcome, Trial, run_trial
 log = logging.getLogger(__name__)
 
 _CONNECT_TIMEOUT_S = 5
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-f:]+\]):(?P<port>[0-9]{1,5})", re.ASCII)
 
 # Gives each trial's key and outcome, in the order in which they finish.
 Runner = Callable[[Sequence[Trial]], Iterator[tuple[str, Outcome]]]
@@ -35,11 +38,12 @@ def local_runner(jobs: int | None) -> Iterator[Runner]:
 @contextmanager
 def cluster_runner(address: str) -> Iterator[Runner]:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it: pip install 'dfc-receiver[cluster]'") from None
-    if not address.rpartition("://")[2].partition(":")[0]:
-        raise InputError(f"--scheduler '{address}' names no host. Write tcp://HOST:PORT.")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a lost link as pages of traceback
+    if not (match := _ADDRESS.fullmatch(address)) or not 0 < int(match["port"]) < 2**16:
+        raise InputError(f"--scheduler '{address}' is not an address. Write tcp://HOST:PORT.")
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -50,8 +54,11 @@ def cluster_runner(address: str) -> Iterator[Runner]:
 
     def run(trials: Sequence[Trial]) -> Iterator[tuple[str, Outcome]]:
         futures = client.map(_keyed_outcome, trials, key=[f"trial-{trial.key}" for trial in trials])
-        for future in as_completed(futures, loop=client.loop):
-            yield future.result()
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                yield future.result()
+        except (CancelledError, KilledWorker) as error:
+            raise OSError(f"The Dask cluster at {address} failed. The same command goes on later.") from error
 
     with client:
         if not client.nthreads():

@@ -18,6 +18,13 @@ from sensors_sim.studies.trial import CLAIRVOYANT, Outcome
 _WIDTH_INCHES = 8.8  # at 100 dots an inch, the width of a README
 _HEIGHT_INCHES = {1: 4.6, 2: 4.0, 4: 6.6}  # by the number of panels
 _PALETTE_SIZE = 128  # a third of the bytes of full colour
+# Line, width, marker and legend note, so that families of rules can be told apart without colour.
+_FAMILIES = (
+    ("-", 1.2, "o", " (paper)"),
+    ("--", 1.5, "s", " (paper)"),
+    ("-", 2.4, "D", " (ours)"),
+    (":", 1.5, ".", " (bound)"),
+)
 
 
 def figure_png(figure: Figure, outcomes: Mapping[str, Outcome]) -> bytes:
@@ -50,15 +57,6 @@ def _draw_panel(axes: Axes, panel: Panel, roc: bool, outcomes: Mapping[str, Outc
     axes.grid(alpha=0.3)
 
 
-# Line, width, marker and legend note, so that families of rules can be told apart without colour.
-_FAMILIES = (
-    ("-", 1.2, "o", " (paper)"),
-    ("--", 1.5, "s", " (paper)"),
-    ("-", 2.4, "D", " (ours)"),
-    (":", 1.5, ".", " (bound)"),
-)
-
-
 def _family(rule: str) -> int:
     if rule == CLAIRVOYANT:
         return 3
@@ -73,13 +71,12 @@ def layout_png(seed: int) -> bytes:
         _draw_paths(axes, draw_site(paper_scenario(setup, seed)).sensors, "Sensors", "tab:blue", "o")
         for (end, kind), colour, marker in zip(JAMMERS.items(), ("tab:red", "tab:orange"), "sv", strict=True):
             _draw_paths(axes, draw_site(paper_scenario(setup + end, seed)).jammers, kind, colour, marker)
-        axes.set(
-            xlabel="Bearing from the array axis (degrees)", ylabel="Power per antenna (dBm)", xlim=(-2, 182)
-        )
+        axes.set(xlabel="Bearing from the array axis (degrees)", xlim=(-3, 183), ymargin=0.1)
         axes.set_title(f"{words} sensors", fontsize="medium")
         axes.set_xticks(range(0, 181, 30))
         axes.grid(alpha=0.3)
         axes.label_outer()
+    canvas.supylabel("Power per antenna (dBm)", fontsize="medium")
     canvas.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     return _png(canvas)
 

@@ -93,6 +93,8 @@ def _waveform(text: str) -> JammerWaveform:
 
 def _sweeps(options: SiteOptions, site: Conditions, antennas: set[int]) -> dict[Axis, tuple[float, ...]]:
     """The sweeps that were asked for, or else all that apply."""
+    if not site.emitters and (options.jammer_db, options.waveform) != (None, None):
+        raise InputError("This site has no jammer that is on. Leave out --jammer-db and --waveform.")
     typed = (
         (NOISE, parse_steps_db, options.noise_db, "--noise-db"),
         (ANTENNAS, parse_antennas, options.antennas, "--antennas"),

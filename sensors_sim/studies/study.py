@@ -177,8 +177,6 @@ def site_figures(
     effort: Effort,
 ) -> list[Figure]:
     """The ROC of a site, and a figure for each sweep."""
-    if JAMMER in sweeps and not site.emitters:
-        raise InputError(f"{name} has no jammer whose power could be swept. Leave out --jammer-db.")
     for rule in rules:
         make_scorer(rule, site)  # a rule that cannot serve this site refuses now
     kinds: dict[Axis, tuple[str, Callable[[float], Conditions]]] = {

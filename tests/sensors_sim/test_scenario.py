@@ -75,6 +75,7 @@ def test_a_file_as_windows_saves_it(tmp_path):
     ("text", "complaint"),
     [
         ("antenas = 2", "Did you mean 'antennas'"),
+        ("# nothing", "is empty"),
         ("version = 2", "version = 2"),
         ("[sensors]\ncount = 300", "256"),
         ("[sensors]\npd = [0.5, 0.6]", "2 values for 14 sensors"),

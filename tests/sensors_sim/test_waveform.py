@@ -172,7 +172,7 @@ def test_the_timeline_changes_the_jammer_and_the_model_alike():
 def test_the_model_keeps_the_strongest_distinct_jammers_that_the_array_can_reject():
     jammers = [{"bearing_deg": b, "power_db": p} for b, p in [(20, 0), (50, 30), (50, 25), (100, 15)]]
     steering = Transmitter(Scenario(antennas=3, jammers=jammers)).model.jammer_steering
-    assert steering.T == pytest.approx(np.array([plane_wave(50, 3), plane_wave(100, 3)]))
+    assert pytest.approx(np.array([plane_wave(50, 3), plane_wave(100, 3)])) == steering.T
 
 
 def test_sensors_send_at_their_own_rates_as_the_events_say():

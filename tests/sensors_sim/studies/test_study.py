@@ -66,6 +66,7 @@ def test_any_sweep_is_refused_or_finite_and_rising(text):
         ({"waveform": "gauss"}, "Did you mean 'gaussian'"),
         ({"pfa": float("nan")}, "between"),
         ({"pfa": 1e-4}, "--slots 200000"),
+        ({"scheduler": "127.0.0.1:port"}, "tcp://HOST:PORT"),
         ({"slots": 10**9}, "limit"),
         ({"scenario": "many.toml", "rules": "clairvoyant"}, "20 sensors"),
         ({"scenario": "free.toml", "rules": "clairvoyant"}, "locked carriers"),
