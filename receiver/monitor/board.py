@@ -45,7 +45,7 @@ class Status(_Record):
     jammer_count: int | None = None
     jammer_power_db: float | None = None
     jammers: Annotated[list[Jammer], Field(max_length=64)] | None = None
-    problems: list[_Sentence] = Field([], max_length=16)
+    problems: list[_Sentence] = Field([], max_length=128)
     uptime_s: float | None = None
     load: float | None = None
     backlog: float | None = None

@@ -2,12 +2,13 @@
 
 import gc
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from receiver.errors import InputError
+from receiver.fit import check_settings, expected_source
 from receiver.model import Model
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.publisher import AddressUnavailableError
@@ -44,24 +45,27 @@ class Invocation:
         settings = settings.with_values("detector", model=self.model, rule=normalise_word(self.rule))
         if not settings.source.uri:
             raise InputError(f"There is no source. Set source.uri in {self.config}, or give --input.")
-        return settings, Model.load(settings.detector.model)
+        model = Model.load(settings.detector.model)
+        check_settings(settings, model)
+        return expected_source(settings, model), model
 
 
 def launch(invocation: Invocation, output: Path | None, controls: Controls) -> None:
     notifier = Notifier()
-    stated, model = invocation.read()
+    settings, model = invocation.read()
     try:
         # Binding first shows a taken port at once, and lets waiting subscribers in before the first frame.
-        fanout = Fanout(stated, output)
+        fanout = Fanout(settings, output)
     except AddressUnavailableError as error:
         if notifier.supervised:
             raise OSError(str(error)) from None  # systemd tries again after status 1, but not after 2
         raise
     with ExitStack() as ending:
         ending.callback(fanout.close, _OUTPUT_PATIENCE_S)
-        settings, pipeline = _build(stated, model)
-        capture = Capture(open_source(settings))
+        source = ending.enter_context(closing(open_source(settings)))
+        _, pipeline = _build(settings, model)
         ending.pop_all()
+        capture = Capture(source)  # whose thread closes the source from here on
         ending.callback(capture.join, _SOURCE_PATIENCE_S)
         ending.callback(fanout.close, _OUTPUT_PATIENCE_S)
         ending.callback(capture.stop)
@@ -71,8 +75,7 @@ def launch(invocation: Invocation, output: Path | None, controls: Controls) -> N
         Service(settings, pipeline, capture, fanout, reloader, notifier, controls).run()
 
 
-def _build(stated: Settings, model: Model) -> "tuple[Settings, Pipeline]":
-    from receiver.pipeline import Pipeline, expected_source  # numba loads only once the quick checks pass
+def _build(settings: Settings, model: Model) -> "tuple[Settings, Pipeline]":
+    from receiver.pipeline import Pipeline  # numba loads only once the quick checks pass
 
-    settings = expected_source(stated, model)
     return settings, Pipeline(settings, model)

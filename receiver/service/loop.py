@@ -165,6 +165,7 @@ class Service:
         """Add what the pipeline cannot know to its status."""
         state = self._own_state or status["state"]
         problems = [*filter(None, (self._source_problem, self._reloader.problem)), *self._fanout.problems()]
+        problems += [f"Antenna {n} hears no beacon. Check its cable." for n in status["deaf_antennas"]]
         self._notifier.send(printable(" ".join([f"STATUS={state}, alarm {status['alarm']}.", *problems])))
         if state != self._announced_state and state in ("locked", "searching"):
             log.info("Locked to the beacon." if state == "locked" else "Searching for the beacon.")

@@ -55,7 +55,7 @@ class Reloader:
         self.counters["reloads"] += 1
         self.problem = None
         log.info("Reloaded the settings and the model %s.", settings.detector.model)
-        for table in ("source", "output"):
+        for table in ("source", "radio", "output"):
             if dict(getattr(settings, table)) != dict(getattr(self._running, table)):
                 self.problem = f"Changes to [{table}] take effect at the next restart."
                 log.warning("%s", self.problem)

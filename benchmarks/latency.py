@@ -1,0 +1,80 @@
+"""Time from a frame's last sample being sent to its decisions reaching a subscriber, at real-time pace.
+
+Run: python -m benchmarks.latency [--frames N]
+"""
+
+import argparse
+import threading
+import time
+
+import numpy as np
+import zmq
+from rich import print
+from rich.table import Table
+
+from benchmarks.deployment import deployed
+from receiver.sources.dfc_stream import encode_block, encode_end
+from receiver.sources.stream import Block
+from sensors_sim.scenario import Scenario, load_scenario
+from sensors_sim.waveform import Transmitter
+
+_BLOCK_SAMPLES = 1024  # 1 ms
+_CASES = ((2, "igmm-glrt", False), (6, "igmm-glrt", False), (6, "auto", False), (6, "auto", True))
+_ACQUISITION_FRAMES = 5  # decided in a burst, once the search has seen enough of them
+
+
+def send_paced(sender: zmq.Socket, blocks: list[Block], sent_at: list[float]) -> None:
+    sender.recv()  # the service's subscription
+    start = time.perf_counter()
+    for block in blocks:
+        time.sleep(max(0.0, start + block.index / block.sample_rate - time.perf_counter()))
+        sent_at.append(time.perf_counter())
+        sender.send_multipart(encode_block(block))
+    sender.send_multipart(encode_end())
+
+
+def measure(scenario: Scenario, detector: str, frames: int) -> tuple[str, np.ndarray]:
+    """The rule that ran, and the latency of each frame in seconds."""
+    rate, layout = scenario.radio.sample_rate, scenario.frame
+    samples = np.concatenate([block.samples for block in Transmitter(scenario).blocks(frames)])
+    starts = range(0, len(samples), _BLOCK_SAMPLES)
+    blocks = [Block(samples[at : at + _BLOCK_SAMPLES], at, round(at * 1e9 / rate), rate) for at in starts]
+    to_last_sample = (layout.data_slots - 1) * layout.slot_samples + layout.pulse_samples - 1
+    sent_at: list[float] = []
+    latencies = []
+    with zmq.Context() as context, context.socket(zmq.XPUB) as sender:
+        sender.linger = 0
+        sender.bind("tcp://127.0.0.1:*")
+        with deployed(scenario, sender.last_endpoint.decode(), detector) as (_, subscriber):
+            thread = threading.Thread(target=send_paced, args=(sender, blocks, sent_at))
+            thread.start()
+            while message := subscriber.receive(10):
+                now, (topic, fields) = time.perf_counter(), message
+                if topic == "decisions":
+                    rule = fields["rule"]
+                    latencies.append(now - sent_at[(fields["sample"] + to_last_sample) // _BLOCK_SAMPLES])
+                elif fields["state"] == "stopped":
+                    break
+            thread.join()
+    return rule, np.array(latencies[_ACQUISITION_FRAMES:])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--frames", type=int, default=1000, help="for each row")
+    frames = parser.parse_args().frames
+    site = load_scenario("los-jammed")
+    half_frame_ms = site.frame.samples / site.radio.sample_rate * 500
+    table = Table("N", "Rule", "Hold", "Frames", "Median ms", "99 % ms", "Worst ms")
+    table.caption = f"Blocks of {_BLOCK_SAMPLES} samples. Half a frame is {half_frame_ms:.1f} ms."
+    for antennas, rule, hold in _CASES:
+        jammers = [jammer.model_dump() for jammer in site.jammers[: antennas - 1]]
+        scenario = site.with_values(antennas=antennas, jammers=jammers)
+        ran, latencies = measure(scenario, f'rule = "{rule}"\nhold = {str(hold).lower()}', frames)
+        figures = (f"{seconds * 1e3:.2f}" for seconds in np.percentile(latencies, [50, 99, 100]))
+        table.add_row(str(antennas), ran, "on" if hold else "off", str(len(latencies)), *figures)
+    print(table)
+
+
+if __name__ == "__main__":
+    main()
