@@ -13,7 +13,7 @@ from receiver.sources.dfc_stream import parse_header
 from receiver.sources.live import arrival_time_ns
 from receiver.sources.pmt import TagReader
 from receiver.sources.stream import Block
-from receiver.sources.timing import EARLIEST_DATE_NS, MAX_INDEX, duration_ns
+from receiver.sources.timing import EARLIEST_DATE_NS, LATEST_DATE_NS, MAX_INDEX, duration_ns
 
 _COMPLEX = parse_datatype("cf32_le")
 _MAGIC = b"\xf0\x5f\x01"  # 0x5FF0 and version 1
@@ -61,9 +61,8 @@ class GnuRadioDecoder:
         self._next_index = first + len(samples)
         index = self._follow_clock(message, first)
         after_gap, self._after_gap = self._after_gap, False
-        if self._clock and self._clock[1] >= EARLIEST_DATE_NS:
-            time_ns = self._clock[1] + duration_ns(index - self._clock[0], self._rate)
-        else:
+        time_ns = self._clock[1] + duration_ns(index - self._clock[0], self._rate) if self._clock else 0
+        if not EARLIEST_DATE_NS <= time_ns <= LATEST_DATE_NS:  # a radio's clock may count from power-on
             time_ns = arrival_time_ns(self._next_index - index, self._rate)
         return Block(samples[index - first :], index, time_ns, self._rate, None, after_gap)
 

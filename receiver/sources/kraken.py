@@ -16,7 +16,7 @@ from receiver.sources.agreement import check_agreement
 from receiver.sources.datatypes import parse_datatype
 from receiver.sources.live import POLL_S, Health, arrival_time_ns
 from receiver.sources.stream import Block, SourceLostError
-from receiver.sources.timing import EARLIEST_DATE_NS, duration_ns, split_block
+from receiver.sources.timing import EARLIEST_DATE_NS, LATEST_DATE_NS, duration_ns, split_block
 
 DEFAULT_PORT = 5000
 # The fields of struct iq_header_struct that matter here, in 1024 bytes with the compiler's padding.
@@ -166,7 +166,7 @@ class KrakenSource:
         after_gap = self._last_frame is not None and header.frame_index != (self._last_frame + 1) % 2**32
         rate = float(header.sample_rate)
         time_ns = header.end_time_ms * 10**6 - duration_ns(header.samples, rate)
-        if not EARLIEST_DATE_NS <= time_ns < 2**62:
+        if not EARLIEST_DATE_NS <= time_ns <= LATEST_DATE_NS:
             time_ns = arrival_time_ns(header.samples, rate)
         block = Block(samples, self._next_index, time_ns, rate, float(header.centre_hz), after_gap)
         self._last_frame = header.frame_index

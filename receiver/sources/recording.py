@@ -15,7 +15,7 @@ from receiver.arrays import Samples
 from receiver.errors import InputError
 from receiver.sources.datatypes import Datatype
 from receiver.sources.stream import Block, SlotBlock
-from receiver.sources.timing import duration_ns
+from receiver.sources.timing import LATEST_DATE_NS, duration_ns
 
 READ_BYTES = 2**20  # enough to hide the cost of a call, and still in cache when the front end gets it
 
@@ -93,6 +93,10 @@ class Recording:
                     samples = self._read(files, min(step, capture.length - start))
                     index = capture.index + start
                     time_ns = origin_ns + duration_ns(index - origin_index, rate)
+                    if time_ns > LATEST_DATE_NS:
+                        raise InputError(
+                            f"{self.tracks[0].path} has a gap of centuries. Mend its core:global_index."
+                        )
                     yield Block(
                         samples, index, time_ns, rate, capture.centre_hz, capture.after_gap and not start
                     )

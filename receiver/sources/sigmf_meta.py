@@ -16,7 +16,7 @@ from receiver.errors import InputError
 from receiver.limits import MAX_ANTENNAS
 from receiver.sources.datatypes import parse_datatype
 from receiver.sources.recording import Capture, Extent, Recording, Track
-from receiver.sources.timing import MAX_INDEX
+from receiver.sources.timing import LATEST_DATE_NS, MAX_INDEX
 
 log = logging.getLogger(__name__)
 
@@ -122,7 +122,7 @@ def parse_datetime(value: object) -> int | None:
     seconds = (moment.replace(microsecond=0, tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
     fraction = re.search(r"[.,]([0-9]{1,9})", value)
     time_ns = seconds * 10**9 + (int(fraction[1].ljust(9, "0")) if fraction else 0)
-    return time_ns if 0 <= time_ns < 2**63 else None
+    return time_ns if 0 <= time_ns <= LATEST_DATE_NS else None
 
 
 def format_datetime(time_ns: int) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from receiver.sources.stream import Block
 
 EARLIEST_DATE_NS = 10**17  # 1973: a smaller time counts from the start of a stream, not from the epoch
+LATEST_DATE_NS = 2**63 - 10**17  # 2259, which leaves room in an int64 for any block
 MAX_INDEX = 2**63 - 2**32  # with a block's length added, it still fits the int64 of messages and kernels
 
 

@@ -58,6 +58,11 @@ def test_a_radios_uptime_is_no_date():
     assert before <= block.time_ns + 64_000 <= time.time_ns()
 
 
+def test_an_absurd_offset_gives_no_absurd_date():
+    _, block = decode([tagged(0, rx_time(0, 1_700_000_000, 0.0)), tagged(2**62)])
+    assert block.time_ns <= time.time_ns()
+
+
 def test_offsets_show_drops():
     assert [block.index for block in decode([tagged(64), tagged(192), tagged(0)])] == [64, 192, 0]
 

@@ -200,6 +200,11 @@ def test_refusals_name_the_cause(tmp_path, core, stated, message):
         opened(meta, **stated)
 
 
+def test_a_gap_past_any_date(tmp_path):
+    with pytest.raises(InputError, match="core:global_index"):
+        read_all(save_sigmf(tmp_path / "r", SAMPLES, captures=[capture(0), capture(9, global_index=2**62)]))
+
+
 def test_rounding_by_the_radio_is_no_contradiction(tmp_path):
     meta = save_sigmf(
         tmp_path / "r", SAMPLES, captures=[capture(0, frequency=914_749_998)], sample_rate=999_999
@@ -224,7 +229,7 @@ def read_or_refuse(path, most_samples):
     try:
         blocks = read_all(path)
     except InputError as error:
-        assert path.name in str(error)
+        assert str(path.parent) in str(error)
     else:
         assert 0 < len(joined(blocks)) <= most_samples
         assert all(0 <= block.index < 2**63 and 0 <= block.time_ns < 2**63 for block in blocks)
