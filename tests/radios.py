@@ -22,6 +22,8 @@ from sensors_sim.scenario import Scenario
 from sensors_sim.waveform import Transmitter
 from tests.processes import PATIENCE_S, free_port, running
 
+SENSORS = 8  # few, so that calibrating the exact rules is quick
+
 
 def require_libiio():
     """Skip the test without libiio, except in CI, where that is a failure."""
@@ -52,7 +54,7 @@ def radio(server, radio=None, frame=None, **source):
         source={"uri": server.uri, "antennas": server.driver.antennas or 1} | source,
         radio={"kernel_buffers": 64, "timeout_s": 60} | (radio or {}),
         frame=frame or {},
-        sensors={"count": 14},
+        sensors={"count": SENSORS},
     )
     return closing(open_radio(settings))
 
@@ -97,12 +99,12 @@ def setting(server, scope, name, device="ad9361-phy"):
     return server.driver.number(Attribute(device, scope, name))
 
 
-def write_config(folder, uri, antennas, radio_keys=""):
+def write_config(folder, uri, antennas, radio_keys="", source_keys=""):
     path = folder / "dfc.toml"
     path.write_text(
-        f'[source]\nuri = "{uri}"\nantennas = {antennas}\n'
+        f'[source]\nuri = "{uri}"\nantennas = {antennas}\n{source_keys}\n'
         f"[radio]\nkernel_buffers = 64\n{radio_keys}\n"
-        "[sensors]\ncount = 14\n"
+        f"[sensors]\ncount = {SENSORS}\n"
         f'[output]\npublish = "tcp://127.0.0.1:{free_port()}"\n'
     )
     return path

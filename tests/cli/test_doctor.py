@@ -11,7 +11,7 @@ from sensors_sim.emulator.air import Air
 from sensors_sim.emulator.faults import Fault
 from sensors_sim.scenario import Scenario
 from tests.processes import dfc, free_port
-from tests.radios import emulator, require_libiio, setting, write_config
+from tests.radios import SENSORS, emulator, require_libiio, setting, write_config
 
 
 def findings(config):
@@ -19,12 +19,12 @@ def findings(config):
 
 
 def test_it_leads_from_no_model_to_a_sound_site(tmp_path):
-    scenario = Scenario(antennas=2, radio={"carrier_offset_hz": -9000})
+    scenario = Scenario(antennas=2, sensors={"count": SENSORS}, radio={"carrier_offset_hz": -9000})
     with emulator(air=Air(scenario, training=True)) as server:
         config = write_config(tmp_path, server.uri, 2)
         before = dfc("doctor", "-c", config, status=2)
         assert "failed: model." in before.stderr and "dfc calibrate" in before.stdout
-        dfc("calibrate", server.uri, "-c", config, "-o", tmp_path / "site.json")
+        dfc("calibrate", server.uri, "-c", config, "--frames", 20)
         after = findings(config)
     assert all(text.startswith("ok ") for text in after.values())
     assert after["radio"] == f"ok Pluto in 2r2t mode at {server.uri}"
@@ -45,9 +45,7 @@ def test_it_leads_from_no_model_to_a_sound_site(tmp_path):
 )
 def test_a_wrong_setting_is_named(tmp_path, line, subject, remedy):
     with emulator(paced=False) as server:
-        config = write_config(tmp_path, server.uri, 2)
-        config.write_text(config.read_text().replace("[radio]", f"{line}\n[radio]"))
-        found = findings(config)[subject]
+        found = findings(write_config(tmp_path, server.uri, 2, source_keys=line))[subject]
     assert found.startswith("FAIL") and remedy in found
 
 

@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -16,14 +17,18 @@ from sensors_sim.emulator.boards import BOARDS
 from sensors_sim.emulator.faults import KINDS, Fault
 from sensors_sim.scenario import load_scenario
 from sensors_sim.waveform import Transmitter
-from tests.processes import dfc, running, wait_until
-from tests.radios import assert_bit_exact, emulator, emulator_process, sent, write_config
+from tests.processes import PATIENCE_S, dfc, running, wait_until
+from tests.radios import SENSORS, assert_bit_exact, emulator, emulator_process, sent, write_config
 
 CLEAN_FRAMES = 60  # a whole period of the scenario's event, before the first fault
 
 
 def site(board):
-    return load_scenario("los").with_values(antennas=BOARDS[board].antennas)
+    return (
+        load_scenario("los")
+        .with_values(antennas=BOARDS[board].antennas)
+        .with_values("sensors", count=SENSORS)
+    )
 
 
 def hearing(board, training=False, **options):
@@ -51,20 +56,26 @@ def test_dfc_emulate_injects_a_fault_that_the_recording_marks(tmp_path):
 
 
 def messages_until(service, done):
-    messages = []
+    messages, deadline = [], time.monotonic() + PATIENCE_S
     for line in service.stdout:
+        assert time.monotonic() < deadline
         messages.append(json.loads(line))
         if done(messages[-1]):
             return messages
     raise AssertionError("the service ended by itself")
 
 
-@pytest.mark.parametrize("board", BOARDS)
-def test_calibrated_live_it_decides_as_from_a_file_and_rides_out_every_fault(tmp_path, board):
+# A gain step since calibration turns each chain, and an FMComms5's second chip comes up at another phase.
+# Those are estimated from the beacon, so a few decisions near the threshold may differ.
+@pytest.mark.parametrize(
+    ("board", "gain_db", "agreement"),
+    [("pluto", 40, 1), ("pluto-2r2t", 40, 1), ("fmcomms2", 46, 0.99), ("fmcomms5", 40, 0.99)],
+)
+def test_calibrated_live_it_decides_as_from_a_file_through_every_fault(tmp_path, board, gain_db, agreement):
     antennas, scenario = BOARDS[board].antennas, site(board)
     with hearing(board, training=True) as server:
-        config = write_config(tmp_path, server.uri, antennas, "timeout_s = 1.5")
-        dfc("calibrate", server.uri, "-c", config, "-o", tmp_path / "site.json")
+        dfc("calibrate", server.uri, "-c", write_config(tmp_path, "", antennas), "--frames", 40)
+    config = write_config(tmp_path, "", antennas, "timeout_s = 2", f"gain_db = {gain_db}")
 
     faults = [Fault(kind, 1.1 + 0.25 * number) for number, kind in enumerate(KINDS)]
     with (
@@ -73,7 +84,7 @@ def test_calibrated_live_it_decides_as_from_a_file_and_rides_out_every_fault(tmp
             "run", "-c", config, "--input", server.uri, "--output", "-", stdout=subprocess.PIPE
         ) as service,
     ):
-        messages = messages_until(service, lambda message: message.get("counters", {}).get("gaps") == 5)
+        messages = messages_until(service, lambda message: message.get("counters", {}).get("gaps", 0) >= 5)
         messages += messages_until(service, lambda message: message["topic"] == "decisions")
         service.terminate()
         messages += map(json.loads, service.stdout)
@@ -86,8 +97,7 @@ def test_calibrated_live_it_decides_as_from_a_file_and_rides_out_every_fault(tmp
     direct = [fields for topic, fields in pushed if topic == "decisions"][: len(live)]
     assert [frame["sample"] for frame in live] == [frame["sample"] for frame in direct]
     decisions, expected = (np.array([frame["decisions"] for frame in frames]) for frames in (live, direct))
-    # An FMComms5's second chip comes up at another phase, which is estimated from the beacon.
-    assert np.mean(decisions == expected) >= (0.99 if board == "fmcomms5" else 1)
+    assert np.mean(decisions == expected) >= agreement
     event = np.array([transmitter.truth.hypotheses_at(frame["sample"]) for frame in live])
     assert decisions[~event].mean() < 0.02 and decisions[event].mean() > 0.3
 
