@@ -1,6 +1,6 @@
 """A long run of the service at full speed, across sample index 2^40: memory, counters and drift.
 
-Run: python -m benchmarks.soak [--slots N]. It exits 1 if a check fails. Linux only.
+Run: python -m benchmarks.soak [--slots N] [--rule NAME]. It exits 1 if a check fails. Linux only.
 """
 
 import argparse
@@ -129,14 +129,16 @@ def report(score: Score, frames: int, peak_mb: float, lost: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--slots", type=float, default=100e6, help="data slots to decide; at least 1e6")
+    parser.add_argument("--rule", default="igmm-glrt", help="auto takes several times as long")
+    arguments = parser.parse_args()
     site = load_scenario("los-jammed")
-    frames = ceil(max(1e6, parser.parse_args().slots) / site.frame.data_slots) + _ACQUISITION_FRAMES
+    frames = ceil(max(1e6, arguments.slots) / site.frame.data_slots) + _ACQUISITION_FRAMES
     scenario = site.with_values(antennas=2, jammers=[site.jammers[0].model_dump()])
     scenario = scenario.with_values("radio", first_sample=2**40 - frames // 2 * site.frame.samples)
     transmitter = Transmitter(scenario)
     score = Score(transmitter, frames)
     sender = StreamSender("tcp://127.0.0.1:*", lossless=True)
-    with deployed(scenario, sender.endpoint) as (pid, subscriber):
+    with deployed(scenario, sender.endpoint, f'rule = "{arguments.rule}"') as (pid, subscriber):
         began = time.monotonic()
         with sender:
             for number, block in enumerate(with_progress(transmitter.blocks(frames), frames + 1, "Frames")):

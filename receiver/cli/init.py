@@ -9,7 +9,7 @@ from typer import Argument
 
 
 def init(
-    file: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("dfc.toml"),
+    file: Annotated[Path, Argument(metavar="FILE", help="Where to write it.")] = Path("dfc.toml"),
 ) -> None:
     """Write a commented configuration to start from.
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-Endpoint = Annotated[str, Argument(metavar="[ENDPOINT]", help="The service's output.publish.")]
+Endpoint = Annotated[str, Argument(metavar="ENDPOINT", help="The service's output.publish.")]
 Key = Annotated[
     Path | None, Option(metavar="FILE", help="This client's .key_secret, if the service has keys.")
 ]

@@ -101,7 +101,8 @@ function showSlots({ slots, frames }) {
 }
 
 // A line array cannot tell its two sides apart, so the dial is a half circle.
-function showJammers(jammers) {
+function showJammers(status) {
+  const jammers = status?.jammers ?? [];
   const svg = byId("bearings");
   svg.replaceChildren();
   const point = (degrees, radius) =>
@@ -124,7 +125,7 @@ function showJammers(jammers) {
   }
   const entries = jammers.map((jammer) =>
     [`Bearing ${jammer.bearing_deg?.toFixed(0) ?? "–"}°`, fixed(jammer.power_db, 1, "dB over noise")]);
-  rows("jammers", entries, "None seen");
+  rows("jammers", entries, status?.jammer_count == null ? "Not known" : "None seen");
 }
 
 function showTiles({ status, raised, frames, flags, deciding }) {
@@ -169,7 +170,7 @@ function show(data) {
   const alarms = data.alarms.map(({ state, time_ns }) => [state, moment(time_ns), state === "raised" ? "bad" : ""]);
   rows("alarms", alarms, "None since the monitor started");
   showDrops(data);
-  showJammers(data.status?.jammers ?? []);
+  showJammers(data.status);
   showHistory(data);
   showSlots(data);
 }

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from receiver.pipeline import Pipeline
 
 _OUTPUT_PATIENCE_S = 0.7  # for subscribers and disks, at the end
-_SOURCE_PATIENCE_S = 0.6  # more, for a radio to switch its beacon off
+_SOURCE_PATIENCE_S = 1.1  # for a radio to switch its beacon off
 # The loop gives up the GIL in every kernel. At Python's default of 5 ms to get it back, compiling a new rule
 # in the background would starve it.
 _SWITCH_INTERVAL_S = 2e-4

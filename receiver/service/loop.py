@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _STATUS_INTERVAL_S = 1.0
 _POLL_S = 0.05
+_OVERLOAD_MEMORY_S = 60.0  # a host that is slightly too slow drops samples only now and then
+_OVERLOADED = "The host is not keeping up. Choose a cheaper rule, or raise detector.threads."
 _MISFIT_S = 2.0  # of nothing but blocks that do not fit the model, after which the source counts as lost
 
 log = logging.getLogger(__name__)
@@ -55,6 +57,7 @@ class Service:
         self._busy_s = 0.0
         self._load = 0.0
         self._samples_dropped = 0
+        self._overloaded_until = self._started
 
     def run(self) -> None:
         """Return at the end of the stream or when asked to stop."""
@@ -128,11 +131,8 @@ class Service:
         if (elapsed_s := now - self._last_tick) >= _STATUS_INTERVAL_S:
             self._load, self._busy_s, self._last_tick = min(1.0, self._busy_s / elapsed_s), 0.0, now
             if (dropped := self._capture.counters["samples_dropped"]) > self._samples_dropped:
-                log.warning(
-                    "Overloaded: dropped %d samples. Choose a cheaper rule, or raise detector.threads.",
-                    dropped - self._samples_dropped,
-                )
-                self._samples_dropped = dropped
+                log.warning("Dropped %d samples. %s", dropped - self._samples_dropped, _OVERLOADED)
+                self._samples_dropped, self._overloaded_until = dropped, now + _OVERLOAD_MEMORY_S
             self._fanout.attend()
             self._report()
 
@@ -161,11 +161,18 @@ class Service:
             finally:
                 self._fanout.send(outgoing)
 
+    def _problems(self, deaf_antennas: list[int]) -> list[str]:
+        overload = _OVERLOADED if time.monotonic() < self._overloaded_until else None
+        return [
+            *filter(None, (self._source_problem, overload, self._reloader.problem)),
+            *(f"Antenna {number} hears no beacon. Check its cable." for number in deaf_antennas),
+            *self._fanout.problems(),
+        ]
+
     def _complete(self, status: Fields) -> Fields:
         """Add what the pipeline cannot know to its status."""
         state = self._own_state or status["state"]
-        problems = [*filter(None, (self._source_problem, self._reloader.problem)), *self._fanout.problems()]
-        problems += [f"Antenna {n} hears no beacon. Check its cable." for n in status["deaf_antennas"]]
+        problems = self._problems(status["deaf_antennas"])
         self._notifier.send(printable(" ".join([f"STATUS={state}, alarm {status['alarm']}.", *problems])))
         if state != self._announced_state and state in ("locked", "searching"):
             log.info("Locked to the beacon." if state == "locked" else "Searching for the beacon.")

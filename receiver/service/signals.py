@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from receiver.service.logs import ServiceLog, install_log
 
-_GRACE_S = 1.5  # of the 2 s within which the process is gone
+_GRACE_S = 1.3  # of the 2 s within which the process is gone
 _LOG_PATIENCE_S = 0.2
 _POLL_S = 0.1  # a signal that lands on another thread is only noticed when this one wakes
 

@@ -183,6 +183,19 @@ def test_bad_input_and_a_stall_are_counted_and_raise_no_alarm(station):
     assert counters["frames"] >= decided + 17
 
 
+def test_overload_drops_samples_and_accounts_for_each(station):
+    second = np.concatenate([block.samples for block in Transmitter(SCENARIO).blocks(60)])
+    with station.running("--rule", "llr"), Feed(station.source) as feed:
+        station.wait_for("status")
+        for _ in range(12):  # three times what the queue holds
+            feed.send(1, lambda block: replace(block, samples=second, index=feed.samples))
+        station.wait_for("status", lambda status: "not keeping up" in "".join(status["problems"]))
+        feed.end()
+        counters = station.ended()["counters"]
+    assert counters["samples"] + counters["samples_dropped"] == feed.samples
+    assert counters["frames"] > 0
+
+
 @pytest.mark.parametrize("hold", [False, True])
 def test_unannounced_drops_cost_a_few_frames_and_raise_no_alarm(station, hold):
     cuts = [(30, 9000, 7), (60, 500, 100), (95, 3000, 1000), (130, 15_000, 4096), (165, 6000, 9001)]
