@@ -48,7 +48,7 @@ def check_held_out(capture: Capture, free_running: Mask) -> HeldOutCheck:
 
 
 def slots_per_sensor(capture: Capture, sensors: int) -> int:
-    return capture.frames * (capture.data.shape[1] // sensors)
+    return capture.frames * int(capture.data.shape[1] // sensors)
 
 
 def require_usable(capture: Capture, sensors: int) -> None:
@@ -113,7 +113,7 @@ def find_warnings(capture: Capture, channels: Channels, held_out: HeldOutCheck) 
 
 
 def _ample_frames(capture: Capture, sensors: int) -> int:
-    return max(60, -(-_AMPLE_SLOTS_PER_SENSOR // (capture.data.shape[1] // sensors)))
+    return max(60, -(-_AMPLE_SLOTS_PER_SENSOR * capture.frames // slots_per_sensor(capture, sensors)))
 
 
 def _listed(noun: str, mask: Mask) -> str:

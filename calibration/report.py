@@ -67,7 +67,9 @@ def _plot_site(axes: Axes, outcome: Outcome, errors: Figures) -> None:
         ("jammer", values.jammers, errors.jammers, "X", _JAMMER_COLOUR),
     ):
         if len(points):
-            axes.errorbar(*points.T[:2], spreads[:, 1], spreads[:, 0], fmt=style, color=colour, label=label)
+            axes.errorbar(
+                points[:, 0], points[:, 1], spreads[:, 1], spreads[:, 0], fmt=style, color=colour, label=label
+            )
     for sensor, (bearing, power, _) in enumerate(values.sensors[:_MAX_LABELLED_SENSORS]):
         axes.annotate(str(sensor), (bearing, power), xytext=(4, 4), textcoords="offset points", fontsize=8)
     axes.set(xlim=(0, 180), xlabel="Bearing from the array axis (°)", ylabel="Power over the noise (dB)")

@@ -40,7 +40,7 @@ def parse_json(text: str, subject: str) -> dict[str, Any]:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{subject} is not complete JSON ({error}). Was it cut short?") from None
+        raise InputError(f"{subject} is not valid JSON ({error}). Was it edited, or cut short?") from None
     if not isinstance(document, dict):
         raise InputError(f"{subject} does not hold a JSON object.")
     return document

@@ -13,7 +13,7 @@ _SCAN_RAD = np.linspace(0, np.pi, 721)
 
 def steering_vectors(bearings_rad: ArrayLike, antennas: int) -> Complex:
     """(N, bearings) response to plane waves, with bearings measured from the array axis."""
-    return np.exp(1j * np.pi * np.outer(np.arange(antennas), np.cos(bearings_rad)))
+    return np.asarray(np.exp(1j * np.pi * np.outer(np.arange(antennas), np.cos(bearings_rad))))
 
 
 def bearings_deg(vectors: Complex) -> Real:

@@ -147,6 +147,11 @@ class Model:
     def jammers(self) -> int:
         return int(self.jammer_steering.shape[1])
 
+    @property
+    def white_noise(self) -> Complex:
+        """(N, N) covariance of the noise alone."""
+        return _interference(None, self.noise, self.antennas)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write versioned JSON. A failed write leaves an existing file as it was."""
         from receiver.model_file import write_model
@@ -253,7 +258,7 @@ def _jammer_steering(value: ArrayLike | None, antennas: int) -> Complex:
 
 def _interference(value: ArrayLike | None, noise: float, antennas: int) -> Complex:
     if value is None:
-        return noise * np.eye(antennas, dtype=complex)
+        return np.diag(np.full(antennas, complex(noise)))
     covariance = _array("interference", value, complex, (antennas, antennas))
     if abs(covariance - covariance.conj().T).max() > _ROUNDING * abs(covariance).max():
         raise InputError("interference must be a Hermitian matrix.")

@@ -1,5 +1,6 @@
 """The configuration file."""
 
+import operator
 import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -61,6 +62,9 @@ class SensorSettings(Table):
         for name, rates in (("pd", self.pd), ("pf", self.pf)):
             if isinstance(rates, tuple) and len(rates) != self.count:
                 raise ValueError(f"{name} lists {len(rates)} values for {self.count} sensors; give one each")
+        pd, pf = (p if isinstance(p, tuple) else (p,) * self.count for p in (self.pd, self.pf))
+        if {"pd", "pf"} <= self.model_fields_set and any(map(operator.lt, pd, pf)):
+            raise ValueError("pd is below pf, which is worse than chance. Swapped?")
         return self
 
 
@@ -100,8 +104,8 @@ class Settings(Table):
     source: SourceSettings = SourceSettings()
     radio: RadioSettings = RadioSettings()
     frame: FrameLayout = FrameLayout()
-    sensors: SensorSettings = Field(default={}, validate_default=True)  # type: ignore[assignment]
-    detector: DetectorSettings = Field(default={}, validate_default=True)  # type: ignore[assignment]
+    sensors: SensorSettings = Field(default={}, validate_default=True)
+    detector: DetectorSettings = Field(default={}, validate_default=True)
     alarm: AlarmSettings = AlarmSettings()
     output: OutputSettings = OutputSettings()
 

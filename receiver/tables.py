@@ -54,9 +54,10 @@ T = TypeVar("T", bound=Table)
 
 def load_toml(path: Path, schema: type[T], what: str) -> T:
     """Read and check a TOML file; ``what`` names its kind in errors."""
+    text = read_text(path, what)
     try:
-        document = tomllib.loads(read_text(path, what))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"The {what} {path} is not valid TOML: {error}. "
             'Text needs straight quotes ("..."), and numbers a decimal point and no unit.'
@@ -85,7 +86,7 @@ def _explain(fault: Mapping[str, Any], schema: type[Table]) -> str:
         return f"'{key}' is missing and has no default. Add it."
     reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
     if isinstance(fault["input"], Mapping) and fault["type"] == "value_error":
-        return f"[{key}] {reason}." if key else f"{reason}."
+        return f"{f'[{key}] ' if key else ''}{reason}{'' if reason.endswith('?') else '.'}"
     return f"{key} = {fault['input']!r:.60}: {reason}."
 
 

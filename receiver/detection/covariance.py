@@ -12,7 +12,9 @@ _MEMORY_FRAMES = 128
 _RECENT_FRAMES = 8  # tested together, for changes too small to show in one frame
 _MARGIN = 3  # a change must stand this far above what the same jamming has shown before
 _HABIT_DECAY = 0.995  # per frame
-_ECHO_DECAY = 0.97
+_STREAK_FRAMES = 64  # restarts this close together form a streak
+_RESTLESS_STREAK = 3
+_UNREST_DECAY, _UNREST_GROWTH = 0.98, 1.15  # per frame
 
 
 class CovarianceTrack(NamedTuple):
@@ -20,7 +22,7 @@ class CovarianceTrack(NamedTuple):
 
     A pulsed jammer differs from frame to frame without ever changing its ways, and restarting for each pulse
     would leave the detector unsettled for good. So the bar for a change rises with the ``habit`` of past
-    frames, and with changes that come in quick succession.
+    frames, and after a streak of restarts, with the ``unrest`` for as long as it lasts.
     """
 
     older: Complex  # (N, N) sum of y y^H, fading with age
@@ -28,8 +30,9 @@ class CovarianceTrack(NamedTuple):
     recent: Complex  # (up to _RECENT_FRAMES, N, N), one sum per frame
     frame_slots: int
     habit: float = 0.0  # fading peak of the divergence of frames that were no change
-    echo: float = 0.0  # fading divergence of the last change
-    flurry: float = 0.0  # the same, if it came on the heels of another
+    unrest: float = 0.0  # the same, counting gradual divergence and restarts too
+    streak: int = 0
+    age: int = 0  # frames since the last restart
 
     @classmethod
     def starting_from(cls, covariance: Complex, frames: int, frame_slots: int) -> "CovarianceTrack":
@@ -52,15 +55,19 @@ class CovarianceTrack(NamedTuple):
         freedom = older.size
         chance = freedom + 6 * (2 * freedom) ** 0.5 + 12  # chi-squared passes this about once in a million
         divergence = max(sudden, gradual)
-        if divergence > max(chance, _MARGIN * self.habit, _MARGIN * self.flurry):
-            memories = (0.0, divergence, min(divergence, self.echo))
-            return CovarianceTrack(0 * older, 0.0, recent[-1:], self.frame_slots, *memories), True
-        memories = (
-            max(sudden, self.habit * _HABIT_DECAY),
-            self.echo * _ECHO_DECAY,
-            self.flurry * _ECHO_DECAY,
-        )
-        return CovarianceTrack(older, older_slots, recent, self.frame_slots, *memories), False
+        bar = max(chance, _MARGIN * self.habit, _MARGIN * self.unrest * (self.streak >= _RESTLESS_STREAK))
+        if divergence > bar:
+            streak = self.streak + 1 if self.age < _STREAK_FRAMES else 1
+            unrest = max(divergence, self.unrest)
+            return CovarianceTrack(
+                0 * older, 0.0, recent[-1:], self.frame_slots, 0.0, unrest, streak, 0
+            ), True
+        habit = max(sudden, self.habit * _HABIT_DECAY)
+        unrest = max(self.unrest * _UNREST_DECAY, min(divergence, self.unrest * _UNREST_GROWTH))
+        streak = self.streak if unrest > chance else 0
+        return CovarianceTrack(
+            older, older_slots, recent, self.frame_slots, habit, unrest, streak, self.age + 1
+        ), False
 
 
 @kernel

@@ -54,7 +54,7 @@ def _thresholds(rule: Rule, generator: SlotGenerator, normal: Real, statistics: 
     while True:
         thresholds[pending] = np.quantile(statistics, 1 - np.minimum(_RATES[pending] / probability, 1))
         pending &= _RATES / probability * len(statistics) < chains / 4  # too few draws lie above these
-        level = np.quantile(statistics, 1 - chains / len(statistics))
+        level = float(np.quantile(statistics, 1 - chains / len(statistics)))
         seeds = np.flatnonzero(statistics > level)
         if not pending.any() or not len(seeds):  # no seeds: the statistic has a ceiling, and it is reached
             return np.maximum.accumulate(thresholds)

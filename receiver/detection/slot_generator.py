@@ -70,10 +70,10 @@ class SlotGenerator:
 
 def _gaussian_dimensions(white: Complex, jammers: int) -> int:
     """How many of the columns, the jammers' being the last, can be taken for Gaussian."""
-    floor = white.shape[1] - jammers
+    floor = int(white.shape[1]) - jammers
     if not _looks_gaussian(white[:, :floor]):
         return 0
-    return white.shape[1] if not jammers or _looks_gaussian(white[:, floor:]) else floor
+    return floor + jammers if not jammers or _looks_gaussian(white[:, floor:]) else floor
 
 
 def _looks_gaussian(white: Complex) -> bool:
@@ -90,4 +90,4 @@ def _energy(vectors: Complex) -> Real:
 
 
 def _circular(normal: Real) -> Complex:
-    return (normal[:, 0::2] + 1j * normal[:, 1::2]).astype(complex) * np.sqrt(0.5)
+    return (normal.astype(float, order="C") * 0.5**0.5).view(complex)

@@ -66,7 +66,7 @@ class Acquisition:
         count = layout.slots + len(_CHIP_CHANGES)
         scores = np.zeros((len(self._omegas), len(shifts), layout.slots))
         for omega, rows in zip(self._omegas, scores, strict=True):
-            slots = np.array([self._slots(samples, first + shift, omega, count) for shift in shifts])
+            slots = np.array([self._slots(samples, first + int(shift), omega, count) for shift in shifts])
             white = slots @ _whitener(slots[0])
             white /= np.linalg.norm(white, axis=2, keepdims=True) + 1e-9  # so that no burst outvotes the rest
             changes = np.vecdot(white[:, :-1], white[:, 1:])

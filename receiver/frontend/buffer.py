@@ -1,6 +1,9 @@
 """A window on the sample stream, addressed by stream index."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.arrays import Samples
 from receiver.lanes import WIDTH
@@ -10,7 +13,7 @@ class SampleWindow:
     """Holds the stream from ``first`` up to ``end``. It begins as ``lead`` zeros before index ``start``."""
 
     def __init__(self, like: Samples, start: int, lead: int, capacity: int) -> None:
-        self.samples: Samples = np.zeros((lead + capacity + 2 * WIDTH, *like.shape[1:]), like.dtype)
+        self.samples: NDArray[Any] = np.zeros((lead + capacity + 2 * WIDTH, *like.shape[1:]), like.dtype)
         self.raw = self.samples.view(np.uint8)
         self._capacity = lead + capacity  # the rest is what vector loads may read past the end
         self.first = start - lead

@@ -28,6 +28,7 @@ class FrontEnd:
         self._antennas = antennas
         self._acquisition = Acquisition(layout, sample_rate, max_offset_hz)
         self._tracker = Tracker(layout, antennas, sample_rate)
+        self._beacon_span = BEACON_SLOTS * layout.slot_samples
         self._preamble_reach = layout.preamble_slots * layout.slot_samples + self._acquisition.reach_back
         self._window: SampleWindow | None = None
         self._expected: int | None = None  # the index that continues the stream
@@ -65,7 +66,7 @@ class FrontEnd:
             self._window = SampleWindow(samples, block.index, lead, _WINDOW_FRAMES * self._layout.samples)
             self._search_from = block.index
         while len(samples):
-            samples = samples[self._window.extend(samples, self._search_from - lead) :]
+            samples = samples[self._window.extend(samples, self._search_from - self._beacon_span - lead) :]
             while self._step(self._window, events):
                 pass
         return events
@@ -81,8 +82,8 @@ class FrontEnd:
         tracker = Tracker(layout, antennas, 1.0)
         tracker.preamble(raw, row)
         tracker.data(raw, row)
-        for kind in (np.int16, np.float32):
-            clipped_values(silence[: layout.slot_samples * 2].astype(kind))
+        clipped_values(silence)
+        clipped_values(silence.astype(np.float32))
 
     def interrupt(self) -> list[Event]:
         """The stream has ended or broken off: forget the samples held, and search afresh in the next ones."""
@@ -119,7 +120,7 @@ class FrontEnd:
         followed = self._tracker.preamble(window.raw, anchor - window.first)
         if followed is not None or not self.locked:
             # Lost samples make the next beacon early, so a search after a loss starts right behind this one.
-            self._search_from = anchor + BEACON_SLOTS * self._layout.slot_samples
+            self._search_from = anchor + self._beacon_span
         if followed is None:
             self.counters["lock_losses"] += self.locked
             events += self._lose_lock(faulty=True)
@@ -135,7 +136,7 @@ class FrontEnd:
         data, offset, advance, finite = self._tracker.data(window.raw, anchor - window.first)
         self._anchor, self._pending = anchor + advance, None
         if finite:
-            clipped = clipped_values(window.samples[anchor + offset - window.first : end - window.first])
+            clipped = clipped_values(window.samples[anchor - window.first : end - window.first])
             events.append(Frame(preamble, anchor + offset, data, clipped))
         else:
             self.counters["frames_dropped"] += 1

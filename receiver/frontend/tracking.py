@@ -134,7 +134,7 @@ def _filter_data(samples: RawSamples, anchor: int, states: Any) -> tuple[Complex
     slots = filter_slots(samples, anchor, start, spacing, phase, omega, state.pulse, state.data)
     finite = True
     for part in slots.reshape(-1).view(np.float32):
-        finite &= abs(part) < np.inf
+        finite &= math.isfinite(part)
     _predict(state.timing, 0.0, _CLOCK_WANDER**2)
     frequency_walk = (2 * np.pi * _WANDER_HZ * state.frame_s) ** 2 * state.frame_s
     _predict(state.carrier, _PHASE_NOISE**2 * state.frame_s, frequency_walk)

@@ -26,7 +26,7 @@ _IMPOSSIBLE = -1e30  # log2 of the prior of a pattern that never occurs; finite,
 
 def likelihood_ratio(model: Model, threads: int = 1) -> Rule:
     """The paper's optimum rule, for white noise."""
-    return ExactRule(model, model.noise * np.eye(model.antennas, dtype=complex), threads)
+    return ExactRule(model, model.white_noise, threads)
 
 
 def adaptive(model: Model, threads: int = 1) -> Rule:
@@ -106,7 +106,7 @@ class ExactRule(Rule):
         """(3, slots): the sums under two hypotheses, and log2 of the factor that both were divided by."""
         if (key := (precision, first, second)) not in self._tables:
             priors = self._log_priors[[first, second]]
-            table = np.empty((priors.shape[1], 4 + 3 * len(self._raised)), precision)
+            table: Real = np.empty((priors.shape[1], 4 + 3 * len(self._raised)), precision)
             self._tables[key] = pattern_table(self._los, self._scatter, self._raised, priors, table)
         slots = features.shape[1]
         groups = -(-slots // WIDTH)

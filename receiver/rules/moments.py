@@ -45,9 +45,9 @@ def slot_moments(
     As in the paper, the noise is white and every carrier locked, unless ``interference`` or ``free`` is given.
     """
     rates = (model.pf, model.pd)[hypothesis]
-    identity = np.eye(model.antennas, dtype=complex)
-    circular = model.noise * identity if interference is None else interference
-    circular = circular + rates @ model.scatter * identity + model.los * (rates * free) @ model.los.conj().T
+    circular = model.white_noise if interference is None else interference
+    circular = circular + model.los * (rates * free) @ model.los.conj().T
+    circular += rates @ model.scatter * np.eye(model.antennas, dtype=complex)
     los = real_vectors(model.los * np.logical_not(free))
     return los @ rates, los @ decision_covariance(model, hypothesis) @ los.T + real_matrix(circular) / 2
 

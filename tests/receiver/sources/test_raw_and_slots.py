@@ -56,7 +56,7 @@ def test_truncated_raw_file(tmp_path, caplog):
         ("r.cu8", {"format": "cf32"}, "name says cu8"),
         ("r.sigmf.gz", {}, "compressed"),
         ("r.sigmf-data", {}, "r.sigmf-meta: No such file"),
-        ("r.sigmf-meta", {}, "not complete JSON"),
+        ("r.sigmf-meta", {}, "not valid JSON"),
         ("r.wav", {"format": "ci16"}, "WAV"),
     ],
 )

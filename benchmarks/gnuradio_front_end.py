@@ -1,0 +1,31 @@
+"""GNU Radio's conversion and matched filter on two channels. Prints seconds per sample of both.
+
+Runs under the system's Python, which has GNU Radio. The channels come already apart, nothing is tracked, and
+what it costs to make and discard the samples is taken off.
+"""
+
+import time
+
+from gnuradio import blocks, gr
+from gnuradio import filter as filters
+
+SAMPLES = 100_000_000
+
+
+def seconds(filtered):
+    graph = gr.top_block()
+    for _ in range(2):
+        chain = [blocks.null_source(2 * gr.sizeof_short), blocks.head(2 * gr.sizeof_short, SAMPLES)]
+        if filtered:
+            chain.append(blocks.interleaved_short_to_complex(True))
+            chain.append(filters.freq_xlating_fir_filter_ccf(32, [1 / 28] * 28, 272e3, 1e6))
+        for block in chain:
+            block.set_min_output_buffer(2**15)
+        graph.connect(*chain, blocks.null_sink(gr.sizeof_gr_complex if filtered else 2 * gr.sizeof_short))
+    start = time.perf_counter()
+    graph.run()
+    return time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    print((min(seconds(True) for _ in range(3)) - min(seconds(False) for _ in range(3))) / SAMPLES)

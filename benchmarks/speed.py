@@ -1,0 +1,216 @@
+"""Speed beside NumPy, GNU Radio and real time, on one core: ``make bench``.
+
+``python -m benchmarks.speed PART...`` runs only those parts.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
+
+import re
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from numba import njit
+
+from benchmarks.baselines import BASELINES
+from benchmarks.tables import print_table
+from receiver import make_rule
+from receiver.detection.threshold import TRIALS_PER_FRAME
+from receiver.frontend import FrontEnd, matched_filter
+from receiver.rules import RULES, igmm_glrt, is_glrt, mixture, quadratic
+from receiver.sampling import draw_slots
+from receiver.sources.stream import Block
+from sensors_sim.scenario import load_scenario
+from sensors_sim.waveform import Transmitter
+from tests.processes import DFC, dfc, free_port
+
+SITE = load_scenario("los-jammed")
+PAIR = SITE.with_values(antennas=2, jammers=[{}])
+FRAME_S = SITE.frame.samples / SITE.radio.sample_rate
+CORES = sorted(os.sched_getaffinity(0))
+
+
+def best_seconds(work, budget_s=0.5):
+    """The quickest of at least three runs, after one that warms up."""
+    work()
+    times = []
+    while len(times) < 3 or sum(times) < budget_s:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def mixed_slots(model, count):
+    rng = np.random.default_rng(0)
+    return rng.permutation(
+        np.vstack([draw_slots(model, hypothesis, count // 2, rng) for hypothesis in (0, 1)])
+    )
+
+
+def in_batches(evaluate, y, size):
+    return np.concatenate([evaluate(y[first : first + size]) for first in range(0, len(y), size)])
+
+
+def rules():
+    """Rules on complex128 slots, N = 6, K = 14, two jammers"""
+    yield (
+        "Rule",
+        "ns per slot",
+        "NumPy, at its best batch size",
+        "Times as fast",
+        "Times a bare read of the slots",
+    )
+    model = Transmitter(SITE).model
+    for name, baseline in BASELINES.items():
+        count, sizes = (1024, (4, 8, 16, 64)) if RULES[name].exact else (2**16, (256, 1024, 4096, 2**16))
+        y, rule, plain = mixed_slots(model, count), make_rule(name, model), baseline(model)
+        np.testing.assert_allclose(rule(y), in_batches(plain, y, sizes[1]), rtol=1e-3, atol=1e-3)
+        ours = best_seconds(partial(rule, y))
+        theirs = min(best_seconds(partial(in_batches, plain, y, size), 0.2) for size in sizes)
+        read = best_seconds(y.view(np.int64).max, 0.05)
+        times = (f"{seconds / count * 1e9:,.1f}" for seconds in (ours, theirs))
+        yield f"`{name}`", *times, f"{theirs / ours:.1f}", "" if RULES[name].exact else f"{ours / read:.1f}"
+
+
+def front_end():
+    """Locked front end from int16, N = 2"""
+    yield "Ours, MS/s", "GNU Radio, MS/s", "Times as fast"
+    samples = np.concatenate([block.samples for block in Transmitter(PAIR).blocks(200)])
+    parts = np.array_split(samples, len(samples) // 2**17)
+
+    starts = np.cumsum([0, *map(len, parts)]).tolist()
+    first, *rest = (Block(part, index, 0, 1e6) for part, index in zip(parts, starts, strict=False))
+
+    def follow():
+        receiver = FrontEnd(PAIR.frame, 2, 1e6, 25_000)
+        receiver.push(first)
+        assert receiver.locked
+        start = time.perf_counter()
+        for block in rest:
+            receiver.push(block)
+        return (time.perf_counter() - start) / (len(samples) - len(first.samples))
+
+    ours = min(follow() for _ in range(30))
+    script = Path(__file__).with_name("gnuradio_front_end.py")
+    peer = subprocess.run(["/usr/bin/env", "/usr/bin/python3", script], capture_output=True, text=True)
+    if peer.returncode:
+        yield f"{1e-6 / ours:.0f}", "skipped: install Debian's gnuradio", ""
+    else:
+        theirs = float(peer.stdout.split()[-1])
+        yield f"{1e-6 / ours:.0f}", f"{1e-6 / theirs:.0f}", f"{theirs / ours:.1f}"
+
+
+def timed_command(*arguments):
+    """Wall seconds and peak resident MB of the quickest of three runs."""
+    runs = []
+    for _ in range(3):
+        start = time.perf_counter()
+        with subprocess.Popen(
+            [DFC, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as process:
+            peak_kb = 0
+            while process.poll() is None:  # the kernel's own figure for a child starts from its parent's
+                found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+                peak_kb = int(found[1]) if found else peak_kb
+                time.sleep(0.01)
+        assert process.returncode == 0
+        runs.append((time.perf_counter() - start, peak_kb / 1000))
+    return min(runs)
+
+
+def service():
+    """`dfc run` on a SigMF file at 1 MS/s with tracking thresholds, and on one ten times as long"""
+    yield "Rule", "N", "Frames", "Seconds", "Peak MB", "Times real time", "The same, start included"
+    for name, frames, names in (("six", 150, ("adaptive", "llr", "igmm-glrt")), ("two", 600, ("igmm-glrt",))):
+        with TemporaryDirectory() as folder:
+            site, config = Path(folder, "site.toml"), Path(folder, "short.dfc.toml")
+            dfc("simulate", "los-jammed", "--copy", site)
+            if name == "two":
+                text = re.sub(r"\[\[jammers]]\n[^\[]*\[10, 20][^\[]*", "", site.read_text())
+                site.write_text(text.replace("antennas = 6", "antennas = 2"))
+            dfc("simulate", site, "--training", "--frames", 60, "-o", Path(folder, "training"))
+            for length, count in (("short", frames), ("long", 10 * frames)):
+                dfc("simulate", site, "--frames", count, "-o", Path(folder, length))
+            config.write_text(config.read_text() + f'[output]\npublish = "tcp://127.0.0.1:{free_port()}"\n')
+            dfc("calibrate", Path(folder, "training"), "-c", config)
+            for rule in names:
+                (short_s, short_mb), (long_s, long_mb) = (
+                    timed_command("run", "-c", config, "--rule", rule, "--input", Path(folder, length))
+                    for length in ("short", "long")
+                )
+                yield (
+                    *(f"`{rule}`", 6 if name == "six" else 2, f"{frames}, {10 * frames}"),
+                    *(f"{short_s:.2f}, {long_s:.2f}", f"{short_mb:.0f}, {long_mb:.0f}"),
+                    *(
+                        f"{9 * frames * FRAME_S / (long_s - short_s):.1f}",
+                        f"{10 * frames * FRAME_S / long_s:.1f}",
+                    ),
+                )
+    yield "`dfc --help`", "", "", f"{timed_command('--help')[0]:.2f}", "", "", ""
+
+
+def microseconds(name, antennas, sensors, threads=1):
+    site = SITE.with_values(antennas=antennas, jammers=[{}] * min(2, antennas - 1))
+    model = Transmitter(site.with_values("sensors", count=sensors)).model
+    y = mixed_slots(model, 4096 if not RULES[name].exact else 384 if sensors < 19 else 64).astype(
+        np.complex64
+    )
+    return best_seconds(partial(make_rule(name, model, threads=threads), y), 0.2) / len(y) * 1e6
+
+
+def growth():
+    """Microseconds per complex64 slot. Real time at 1 MS/s, threshold trials included, allows {allowed:.1f}"""
+    names = ("llr", "adaptive", "igmm-glrt", "adaptive-igmm", "adaptive-wl")
+    yield "N", "K", *(f"`{name}`" for name in names)
+    sizes = [*((6, k) for k in (8, 12, 14, 15, 16, 17, 18, 20, 64, 256)), *((n, 14) for n in (2, 16, 64))]
+    for antennas, sensors in sizes:
+        possible = (name if sensors <= 20 or not RULES[name].exact else None for name in names)
+        yield antennas, sensors, *(f"{microseconds(n, antennas, sensors):.3g}" if n else "" for n in possible)
+
+
+def cores():
+    """The exact rules on one frame's slots, with one thread and with two"""
+    yield "Rule", "K", "One, µs per slot", "Two", "Times as fast"
+    os.sched_setaffinity(0, CORES)
+    for name, sensors in (("llr", 14), ("adaptive", 14), ("adaptive", 17)):
+        one, two = (microseconds(name, 6, sensors, threads) for threads in (1, 2))
+        yield f"`{name}`", sensors, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"
+    os.sched_setaffinity(0, CORES[-1:])
+
+
+def assembly():
+    """Floating-point arithmetic in the generated code"""
+    yield "Kernel", "Vector instructions", "Scalar instructions"
+    model = Transmitter(SITE).model
+    for name in ("adaptive", "igmm", "is-glrt", "igmm-glrt"):
+        make_rule(name, model)(mixed_slots(model, 32).astype(np.complex64))
+    FrontEnd(SITE.frame, 6, 1e6, 25_000).warm_up()
+    kernels = (mixture.weighted_sums, quadratic._quadratic, is_glrt._is_glrt, igmm_glrt._igmm_glrt)
+    for kernel in (*kernels, matched_filter.filter_slots):
+        uncached = njit(kernel.signatures[:1], error_model="numpy")(
+            kernel.py_func
+        )  # cached code has no listing
+        code = uncached.inspect_asm(uncached.signatures[0])
+        vector = re.findall(
+            r"\bv?(?:fn?m(?:add|sub)\d*|mul|add|sub)p[sd]\b|\bf(?:mla|mul|add|sub)\s+[vz]\d", code
+        )
+        scalar = re.findall(
+            r"\bv?(?:fn?m(?:add|sub)\d*|mul|add|sub)s[sd]\b|\bf(?:madd|mul|add|sub)\s+[sd]\d", code
+        )
+        yield f"`{kernel.__name__}`", len(vector), len(scalar)
+
+
+PARTS = {part.__name__: part for part in (rules, front_end, service, growth, cores, assembly)}
+
+if __name__ == "__main__":
+    os.sched_setaffinity(0, CORES[-1:])
+    for name in sys.argv[1:] or PARTS:
+        allowed = FRAME_S / (SITE.frame.data_slots + TRIALS_PER_FRAME) * 1e6
+        print_table(PARTS[name].__doc__.format(allowed=allowed), PARTS[name]())

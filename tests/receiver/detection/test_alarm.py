@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from receiver.detection.alarm import Alarm
+
+
+def changes(alarm, decisions, size=384):
+    return [
+        (first + slot, raised)
+        for first in range(0, len(decisions), size)
+        for slot, raised in alarm.update(decisions[first : first + size])
+    ]
+
+
+def false_alarms(lasting, persistence, between, slots=2_000_000):
+    decisions = np.repeat(np.random.default_rng(0).random(slots // lasting) < 0.013, lasting)
+    return sum(raised for _, raised in changes(Alarm(0.01, 0.8, between, persistence), decisions))
+
+
+@pytest.mark.parametrize(("lasting", "between"), [(1, 100), (1, 5000), (10, 5000), (100, 5000)])
+def test_false_alarms_are_no_more_frequent_than_set(lasting, between):
+    assert 0 < false_alarms(lasting, lasting, between) < 2_000_000 / between
+
+
+def test_unheeded_persistence_would_break_that():
+    assert false_alarms(10, 1, 100_000) > 50 * 2_000_000 / 100_000
+
+
+@given(st.integers(1, 3000), st.sampled_from([0.25, 0.8]))
+def test_an_event_raises_and_clears_once_whatever_the_batches(size, detection):
+    rates = np.repeat([0.01, detection, 0.01], 2000)
+    decisions = np.random.default_rng(1).random(len(rates)) < rates
+    found = changes(Alarm(0.01, 0.8, 1e9, 4), decisions, size)
+    assert found == changes(Alarm(0.01, 0.8, 1e9, 4), decisions)
+    (start, raised), (end, still) = found
+    assert (raised, still) == (True, False)
+    assert 2000 < start < 2000 + 60 / detection
+    assert 4000 < end < 4150

@@ -1,0 +1,72 @@
+"""A scenario through the waveform, calibration and the pipeline, in one process.
+
+The receiver's side sees only samples and what a site's owner would know.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.capture import capture_frames
+from calibration.procedure import calibrate
+from receiver.pipeline import Pipeline
+from receiver.rules import build_rule
+from receiver.settings import Settings
+from sensors_sim.channel import draw_ideal_slots
+from sensors_sim.score import Score
+from sensors_sim.waveform import Transmitter
+
+FLAWED_RADIO = {"carrier_offset_hz": 22_000, "clock_ppm": 24, "wander_hz": 5, "dc_counts": 20}
+ALTERNATING = [{"start_frame": 1, "frames": 1, "every_frames": 2}]
+
+
+def settings_for(scenario, alarm=None, **detector):
+    sensors = {key: getattr(scenario.sensors, key) for key in ("count", "pd", "pf")}
+    return Settings(sensors=sensors, frame=scenario.frame, detector=detector, alarm=alarm or {})
+
+
+def captured(scenario, frames=60, training=True):
+    return capture_frames(Transmitter(scenario, training).blocks(frames), settings_for(scenario), frames)
+
+
+def calibrated(scenario, frames=60, **extras):
+    return calibrate(captured(scenario, frames), settings_for(scenario), **extras)
+
+
+def served(scenario, model, frames, *choices):
+    """The messages for each choice of settings, from one pass over the live stream."""
+    pipelines = [Pipeline(settings_for(scenario, **choice), model) for choice in choices or [{}]]
+    outputs = [[] for _ in pipelines]
+    for block in Transmitter(scenario).blocks(frames):
+        for pipeline, messages in zip(pipelines, outputs, strict=True):
+            messages += pipeline.push(block)
+    for pipeline, messages in zip(pipelines, outputs, strict=True):
+        messages += pipeline.interrupt()
+    return outputs
+
+
+def on_topic(messages, topic):
+    return [fields for name, fields in messages if name == topic]
+
+
+def scored(scenario, messages, frames=range(2**40)):
+    truth, score = Transmitter(scenario).truth, Score()
+    for fields in on_topic(messages, "decisions"):
+        if truth.frame_at(fields["sample"]) in frames:
+            score.add(fields, truth)
+    return score
+
+
+def ideal_detection(scenario, names, frame=0, slots=100_000, noise_known=False):
+    """Each rule's detection rate at a false-alarm rate of 0.01, on ideal slot vectors with the true model.
+
+    Unless ``noise_known``, its noise includes the jammers' scattered power, as it must for any calibration
+    that has no jammer-free recording.
+    """
+    site, rng = Transmitter(scenario).site_at(frame), np.random.default_rng(0)
+    scatter = 0 if noise_known else sum(path.scatter for _, path in site.active_jammers)
+    model = replace(site.model, noise=site.model.noise + scatter)
+    without = draw_ideal_slots(site, 0, slots, rng).y.astype(np.complex64)
+    given = draw_ideal_slots(site, 1, slots // 4, rng).y.astype(np.complex64)
+    rules = [build_rule(name, model) for name in names]
+    return [float(np.mean(rule(given) > np.quantile(rule(without), 0.99))) for rule in rules]
