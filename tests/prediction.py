@@ -15,25 +15,29 @@ from sensors_sim.scenario import load_scenario
 from sensors_sim.waveform import Transmitter
 from tests.processes import dfc
 
-SITES = [  # scenario, antennas, what its jammers send
-    ("los", 2, None),
-    ("nlos", 6, None),
-    ("los-jammed", 6, "constant"),
-    ("los-jammed", 6, "gaussian"),
-    ("intermediate-jammed", 4, "constant"),
-    ("nlos-jammed", 6, "constant"),
-    ("los-weak-jammed", 6, "constant"),
-    ("los-weak-jammed", 6, "gaussian"),
+SITES = [  # scenario, antennas, what its jammers send, training frames
+    ("los", 2, None, 60),
+    ("nlos", 6, None, 60),
+    ("los-jammed", 6, "constant", 60),
+    ("los-jammed", 6, "gaussian", 60),
+    ("los-jammed", 6, "pulsed", 60),
+    ("intermediate-jammed", 4, "constant", 60),
+    ("nlos-jammed", 6, "constant", 60),
+    ("los-weak-jammed", 6, "gaussian", 60),
+    ("los-weak-jammed", 6, "constant", 60),
+    ("los-weak-jammed", 6, "constant", 600),
 ]
 
 
-def predicted_and_achieved(scenario, rules, frames, folder, *options):
+def predicted_and_achieved(scenario, rules, training_frames, frames, folder):
     """For each rule: its name, the predicted rate, and the service's detection and false-alarm rates."""
     transmitter = Transmitter(scenario)
-    training = write_simulation(Transmitter(scenario, training=True), 60, folder / "training", False)
+    training = write_simulation(
+        Transmitter(scenario, training=True), training_frames, folder / "training", False
+    )
     live = write_simulation(transmitter, frames, folder / "live", False)
     dfc("calibrate", training.meta, "-c", live.configuration, "-o", folder / "site.json")
-    study = ["--rules", ",".join(rules), "--antennas", 1, *options]
+    study = ["--rules", ",".join(rules), "--antennas", 1, "--slots", 50_000]
     dfc("evaluate", "--model", "site.json", *study, "-o", ".", cwd=folder)
     rows = csv.DictReader((folder / "roc.csv").read_text().splitlines())
     predicted = {row["rule"]: float(row["detection"]) for row in rows if row["pfa"] == "0.01"}
@@ -47,12 +51,17 @@ def predicted_and_achieved(scenario, rules, frames, folder, *options):
 
 
 if __name__ == "__main__":
-    print("| Site | Antennas | Jammers send | Rule | Predicted | Service | Its false alarms |")
-    print("|---|---|---|---|---|---|---|")
-    for name, antennas, waveform in SITES:
+    print(
+        "| Site | Antennas | Jammers send | Training frames | Rule | Predicted | Service | Its false alarms |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
+    for name, antennas, waveform, trained in SITES:
         site = load_scenario(name).with_values(antennas=antennas).with_values("jammers", waveform=waveform)
         names = ("adaptive", "igmm-glrt" if waveform else "igmm")
         with TemporaryDirectory() as scratch:
-            for rule, *rates in predicted_and_achieved(site, names, 300, Path(scratch), "--slots", 50_000):
+            for rule, *rates in predicted_and_achieved(site, names, trained, 300, Path(scratch)):
                 cells = "{:.3f} | {:.3f} | {:.4f}".format(*rates)
-                print(f"| `{name}` | {antennas} | {waveform or ''} | `{rule}` | {cells} |", flush=True)
+                print(
+                    f"| `{name}` | {antennas} | {waveform or ''} | {trained} | `{rule}` | {cells} |",
+                    flush=True,
+                )

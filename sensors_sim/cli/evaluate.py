@@ -31,9 +31,7 @@ def evaluate(
     ] = None,
     waveform: Annotated[
         str | None,
-        Option(
-            metavar="NAME", help="What the jammers send: constant, gaussian (assumed of a model) or pulsed."
-        ),
+        Option(metavar="NAME", help="Let the jammers send this: constant, gaussian or pulsed."),
     ] = None,
     pfa: Annotated[float, Option(metavar="RATE", help="The false-alarm rate per slot.")] = 0.01,
     slots: Annotated[

@@ -7,11 +7,9 @@ import numpy as np
 
 from receiver.arrays import Complex
 from receiver.errors import InputError
-from receiver.geometry import steering_vectors, subspace_bearings_deg
 from receiver.model import Model
-from receiver.sampling import require_joint_distribution
 from sensors_sim.channel import Emitter, site_emitters
-from sensors_sim.scenario import Jammer, JammerWaveform, Scenario
+from sensors_sim.scenario import Scenario
 from sensors_sim.site import draw_site
 
 
@@ -69,19 +67,3 @@ def scenario_conditions(scenario: Scenario, antennas: int | None = None) -> Cond
     plain = plain.with_values(changes=(), antennas=antennas or scenario.antennas)
     site = draw_site(plain)
     return Conditions(site.model, np.eye(plain.antennas, dtype=complex), site_emitters(site)).with_noise(0)
-
-
-def model_conditions(model: Model, waveform: JammerWaveform) -> Conditions:
-    """Split a model's interference into its noise and one emitter for each of its jammers."""
-    require_joint_distribution(model)
-    powers, directions = np.linalg.eigh(model.interference)
-    quiet = model.antennas - model.jammers
-    vectors = directions[:, quiet:] * np.sqrt(np.maximum(powers[quiet:] - powers[:quiet].mean(), 0))
-    noise = model.interference - vectors @ vectors.conj().T
-    if model.jammers > 1:
-        # Any unitary mix of the vectors has the same covariance. Take the one nearest to plane waves.
-        waves = steering_vectors(np.radians(subspace_bearings_deg(directions[:, quiet:])), model.antennas)
-        left, _, right = np.linalg.svd(np.linalg.pinv(vectors) @ waves)
-        vectors = vectors @ left @ right
-    emitters = tuple(Emitter(Jammer(waveform=waveform), vector, 0.0) for vector in vectors.T)
-    return Conditions(model, noise, emitters).with_noise(0)

@@ -9,7 +9,8 @@ from receiver.errors import InputError, suggest
 from receiver.limits import MAX_PFA, MIN_PFA
 from receiver.model import Model
 from sensors_sim.scenario import JammerWaveform, load_scenario
-from sensors_sim.studies.conditions import Conditions, model_conditions, scenario_conditions
+from sensors_sim.studies.conditions import Conditions, scenario_conditions
+from sensors_sim.studies.measured import model_conditions
 from sensors_sim.studies.paper import paper_figures
 from sensors_sim.studies.study import (
     ANTENNAS,
@@ -75,7 +76,7 @@ def plan_scenario(name: str, options: SiteOptions, effort: Effort) -> list[Figur
 
 def plan_model(path: Path, options: SiteOptions, effort: Effort) -> list[Figure]:
     model = Model.load(path)
-    site = model_conditions(model, _waveform("gaussian" if options.waveform is None else options.waveform))
+    site = model_conditions(model, None if options.waveform is None else _waveform(options.waveform))
     sweeps = _sweeps(options, site, {n for n in _PLANNED_ANTENNAS if n < model.antennas} | {model.antennas})
     if options.rules is None:
         chosen = (model.calibration.rule,) if model.calibration else ()

@@ -121,7 +121,7 @@ class _Clairvoyant:
 
     def __call__(self, drawn: IdealSlots) -> Real:
         model, noise = self._conditions.model, self._conditions.noise
-        rise_db = 10 * np.log10(1 + drawn.jammer_scatter / model.noise)
+        rise_db = 10 * np.log10(1 + drawn.jammer_scatter / noise.diagonal().real.mean())
         steps = np.round((rise_db - rise_db.min()) / _POWER_STEP_DB)
         statistics = np.empty(len(steps))
         for step in np.unique(steps):

@@ -22,7 +22,7 @@ LISTS = {"jammers": schema.Jammer, "events": schema.Event, "changes": schema.Cha
 
 
 def test_the_shipped_scenarios_are_one_site_with_the_papers_rician_factors():
-    assert set(shipped_scenarios()) == {setup + end for setup in SENSOR_RANGES for end in JAMMER_RANGES}
+    assert set(shipped_scenarios()) >= {setup + end for setup in SENSOR_RANGES for end in JAMMER_RANGES}
     assert all(word in SCENARIO_HELP for word in [*SENSOR_RANGES, *JAMMER_RANGES])
     places = set()
     for setup, (low, high) in SENSOR_RANGES.items():

@@ -6,9 +6,12 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from receiver import InputError, Model
+from receiver.frame import FrameLayout
+from receiver.model import Calibration, OperatingCurve
 from sensors_sim.channel import draw_jammed_slots
 from sensors_sim.scenario import Scenario, load_scenario
-from sensors_sim.studies.conditions import model_conditions, scenario_conditions
+from sensors_sim.studies.conditions import scenario_conditions
+from sensors_sim.studies.measured import model_conditions
 from sensors_sim.studies.trial import Trial, make_scorer, run_trial, wilson_interval
 from tests.layouts import LAYOUTS, MAX_DEVIATIONS, compare
 
@@ -100,6 +103,24 @@ def test_a_model_alone_predicts_what_its_scenario_gives(waveform):
     split = model_conditions(site.model, waveform)
     assert split.model.interference == pytest.approx(site.model.interference)
     assert measure(split, "igmm").detection == pytest.approx(measure(site, "igmm").detection, abs=0.02)
+
+
+@pytest.mark.parametrize("waveform", ["constant", "gaussian", "pulsed"])
+def test_calibrated_thresholds_reveal_the_waveform_and_the_scatter_within_the_floor(waveform):
+    jammer = {"bearing_deg": 70, "power_db": 15, "rician_db": 8, "waveform": waveform}
+    site = scenario_conditions(Scenario(antennas=4, jammers=[jammer]))
+    seen = replace(site.model, noise=np.linalg.eigvalsh(site.model.interference)[0])  # as calibration sees it
+    truth = run_trial(
+        Trial(replace(site, model=seen), ("nlos", "nlos-glrt", "is"), (0.5, 0.1, 0.03, 0.01), 50_000, 0)
+    )
+    curves = {rule: OperatingCurve(*np.transpose(curve)[:3]) for rule, curve in truth.items()}
+    calibration = Calibration(np.ones(4), 60, FrameLayout(), 1e6, None, None, curves, "is", 1, False)
+    fitted = model_conditions(replace(seen, calibration=calibration))
+    (emitter,) = fitted.emitters
+    assert emitter.jammer.waveform == waveform
+    if waveform != "constant":  # whose scatter is steady, and so no different from noise
+        assert emitter.scatter == pytest.approx(site.emitters[0].scatter, rel=0.15)
+    assert measure(fitted, "is").detection == pytest.approx(truth["is"][-1].detection, abs=0.01)
 
 
 def test_coloured_noise_without_a_jammer_is_kept():
