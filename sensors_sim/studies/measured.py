@@ -27,6 +27,7 @@ _SCATTER_SHARES = (0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.9, 0.97)  # of the white floor
 _WITNESSES = ("nlos", "nlos-glrt")
 _WITNESS_PFAS = np.array([0.5, 0.1, 0.03, 0.01])
 _WITNESS_SLOTS = 20_000
+_SAME_FLOOR = 1e-6  # a model whose noise is this close to its white floor has just one measurement of both
 
 
 def model_conditions(model: Model, waveform: JammerWaveform | None = None) -> Conditions:
@@ -36,6 +37,7 @@ def model_conditions(model: Model, waveform: JammerWaveform | None = None) -> Co
         return Conditions(model, model.interference, ()).with_noise(0)
     # Where the model tells noise from the jammers' scatter, that share is known.
     known = max(0.0, 1 - model.noise / float(np.linalg.eigvalsh(model.interference)[0]))
+    known *= known > _SAME_FLOOR
     jammers = _JAMMERS if waveform is None else (Jammer(waveform=waveform),)
     if model.calibration is None or not model.calibration.curves.keys() >= set(_WITNESSES):
         return _split(model, jammers[0], known).with_noise(0)
@@ -44,7 +46,7 @@ def model_conditions(model: Model, waveform: JammerWaveform | None = None) -> Co
     candidates = [
         _split(model, jammer, share)
         for jammer in jammers
-        for share in ((known,) if known > 0.01 or jammer.waveform == "constant" else _SCATTER_SHARES)
+        for share in ((known,) if known or jammer.waveform == "constant" else _SCATTER_SHARES)
     ]
     best = min(candidates, key=lambda conditions: _misfit(conditions, thresholds))
     if waveform is None:

@@ -1,5 +1,6 @@
 """From the options of ``dfc evaluate`` to the figures of a study. Anything wrong is refused here."""
 
+import logging
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,8 @@ from sensors_sim.studies.study import (
     parse_steps_db,
     site_figures,
 )
+
+log = logging.getLogger(__name__)
 
 _SLOTS = 20_000  # gives detection rates to about 0.015 at a false-alarm rate of 0.01
 _QUICK_SLOTS = 4000
@@ -78,6 +81,11 @@ def plan_model(path: Path, options: SiteOptions, effort: Effort) -> list[Figure]
     model = Model.load(path)
     site = model_conditions(model, None if options.waveform is None else _waveform(options.waveform))
     sweeps = _sweeps(options, site, {n for n in _PLANNED_ANTENNAS if n < model.antennas} | {model.antennas})
+    if site.emitters and not any(each.scatter for each in site.emitters) and sweeps.keys() & {NOISE, JAMMER}:
+        log.warning(
+            "This model counts the jammers' scattered power as noise, so it underrates stronger jammers and "
+            "overrates a change in noise. Calibrate with --unjammed to tell the two apart."
+        )
     if options.rules is None:
         chosen = (model.calibration.rule,) if model.calibration else ()
         rules = parse_rules(",".join(default_rules(site) + chosen), model)

@@ -84,6 +84,15 @@ def test_a_bad_study_is_refused_before_anything_is_written(options, complaint, t
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize(("noise", "warned"), [(1, False), (2, True)])
+def test_a_model_that_takes_scatter_for_noise_is_swept_with_a_warning(noise, warned, tmp_path, caplog):
+    jammed = {"jammer_steering": [[1], [-1]], "interference": [[12, -10], [-10, 12]]}
+    Model(los=[[1], [1]], scatter=1, noise=noise, **jammed).save(tmp_path / "site.json")
+    evaluate(tmp_path, model=tmp_path / "site.json", rules="nlos-glrt", jammer_db="0,20", pfa=0.1, quick=True)
+    before, after = (float(row["detection"]) for row in rows_of(tmp_path / "jammer.csv"))
+    assert ("--unjammed" in caplog.text) == (after == before) == warned
+
+
 def test_default_rules_suit_the_site():
     def rules(**values):
         return set(default_rules(scenario_conditions(Scenario(**values))))
