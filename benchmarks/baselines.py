@@ -1,4 +1,4 @@
-"""The rules as a competent user would write them in float64 NumPy: all set-up done once, then matrix products.
+"""The rules as a competent user would write them in float64 NumPy: set-up done once, then matrix products.
 
 Each function takes a model and gives a function of one batch. The benchmark tries several batch sizes.
 """

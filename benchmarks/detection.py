@@ -1,7 +1,7 @@
 """Detection and false-alarm rates through the waveform and calibration: ``python -m benchmarks.detection``.
 
-Name parts to run only those. Sites are the layouts in tests/data/detection.json, heard by a radio that is 22 kHz
-and 24 ppm off, and calibrated from 60 frames. The target false-alarm rate is 0.01 unless a table says otherwise.
+Name parts to run only those. Sites are the layouts in tests/data/detection.json, heard by a radio that is
+22 kHz and 24 ppm off, and calibrated from 60 frames. The target false-alarm rate is 0.01.
 """
 
 import sys
@@ -136,7 +136,7 @@ def free():
 
 
 def alarms():
-    """Alarms from `adaptive-wl` on the first jammed LOS layout: 6,000 frames (98 s) without an event, 20 events"""
+    """Alarms from `adaptive-wl` on the first jammed LOS layout: 98 s without an event, and 20 events"""
     yield "Sensor errors last", "Setting", "False alarms", "Mean time between", "Delay, median", "Longest"
     site = next(sites("los", "los"))
     model = calibrated(site).model

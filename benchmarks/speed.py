@@ -166,7 +166,7 @@ def microseconds(name, antennas, sensors, threads=1):
 
 
 def growth():
-    """Microseconds per complex64 slot. Real time at 1 MS/s, threshold trials included, allows {allowed:.1f}"""
+    """Microseconds per complex64 slot. Real time at 1 MS/s, with threshold trials, allows {allowed:.1f}"""
     names = ("llr", "adaptive", "igmm-glrt", "adaptive-igmm", "adaptive-wl")
     yield "N", "K", *(f"`{name}`" for name in names)
     sizes = [*((6, k) for k in (8, 12, 14, 15, 16, 17, 18, 20, 64, 256)), *((n, 14) for n in (2, 16, 64))]
@@ -189,11 +189,11 @@ def assembly():
     """Floating-point arithmetic in the generated code"""
     yield "Kernel", "Vector instructions", "Scalar instructions"
     model = Transmitter(SITE).model
-    for name in ("adaptive", "igmm", "is-glrt", "igmm-glrt"):
+    for name in ("adaptive", "is", "igmm", "is-glrt", "igmm-glrt"):
         make_rule(name, model)(mixed_slots(model, 32).astype(np.complex64))
     FrontEnd(SITE.frame, 6, 1e6, 25_000).warm_up()
     kernels = (mixture.weighted_sums, quadratic._quadratic, is_glrt._is_glrt, igmm_glrt._igmm_glrt)
-    for kernel in (*kernels, matched_filter.filter_slots):
+    for kernel in (*kernels, quadratic._beam_plus_energy, matched_filter.filter_slots):
         uncached = njit(kernel.signatures[:1], error_model="numpy")(
             kernel.py_func
         )  # cached code has no listing

@@ -141,6 +141,6 @@ def _explain_shortage(found: int, length_frames: float) -> str:
             "Is the beacon steady, are samples being lost, and does [frame] match the sensors?"
         )
     return (
-        "No beacon was found. Check that it is on, and that [frame], the sample rate and the tuning match it. "
+        "No beacon was found. Check that it is on, and that [frame], the sample rate and tuning match it. "
         "'dfc inspect' shows the level, clipping and strongest carrier of a recording."
     )

@@ -91,7 +91,7 @@ class _Background:
 
 
 class _SensorFit:
-    """One sensor's slots, explained as a mean plus white scatter, or as a vector of random phase plus scatter."""
+    """One sensor's slots, as white scatter around a mean, or around a vector of random phase."""
 
     def __init__(self, slots: Complex, background: _Background) -> None:
         count, antennas = slots.shape

@@ -83,13 +83,13 @@ def find_warnings(capture: Capture, channels: Channels, held_out: HeldOutCheck) 
         )
     if capture.clipped_frames:
         yield (
-            f"Clipping in {capture.clipped_frames} of {capture.frames} frames, which distorts the channels and "
-            "spoils the nulls on jammers. Lower source.gain_db and record again."
+            f"Clipping in {capture.clipped_frames} of {capture.frames} frames, which distorts the channels "
+            "and spoils the nulls on jammers. Lower source.gain_db and record again."
         )
     if (slots := slots_per_sensor(capture, sensors)) < _AMPLE_SLOTS_PER_SENSOR:
         yield (
-            f"Little data: {slots} slots a sensor make rough estimates, and the false-alarm rate may miss its "
-            f"target. Record {_ample_frames(capture, sensors)} frames or more."
+            f"Little data: {slots} slots a sensor make rough estimates, and the false-alarm rate may miss "
+            f"its target. Record {_ample_frames(capture, sensors)} frames or more."
         )
     if capture.discarded_frames:
         yield f"{capture.discarded_frames} frames were left out for lost samples or a step in gain."
@@ -100,8 +100,8 @@ def find_warnings(capture: Capture, channels: Channels, held_out: HeldOutCheck) 
         )
     if channels.fading_slots * 10 > capture.frames * capture.data.shape[1]:
         yield (
-            f"The fading is slow (about {channels.fading_slots} slots), so this recording takes part of it for "
-            "line of sight. Train for longer."
+            f"The fading is slow (about {channels.fading_slots} slots), so this recording takes part of it "
+            "for line of sight. Train for longer."
         )
     if (misfit := held_out.ratios - 4 * held_out.errors > _MISFIT).any():
         yield (

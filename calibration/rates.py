@@ -1,7 +1,7 @@
 """Each sensor's probability of sending, from ordinary frames recorded under one hypothesis.
 
 The rates are those that best explain the slots' mean and covariance, which takes any number of sensors.
-Sensors that the antennas cannot tell apart show only their sum, so a weak prior draws each to the common rate.
+Sensors that the antennas cannot tell apart show only their sum, so a weak prior draws each to the mean.
 """
 
 from dataclasses import dataclass

@@ -28,8 +28,8 @@ def render_report(outcome: Outcome, source: str) -> str:
     return Template(files("calibration").joinpath("report.html").read_text("utf-8")).substitute(
         source=escape(source),
         headline=escape(headline(outcome)),
-        verdict=f"<b>{choice.rule}</b> is predicted to detect <b>{choice.detection:.1%}</b> of the slots of an "
-        f"event, at a false-alarm rate of {outcome.pfa:g}.",
+        verdict=f"<b>{choice.rule}</b> is predicted to detect <b>{choice.detection:.1%}</b> of the slots of "
+        f"an event, at a false-alarm rate of {outcome.pfa:g}.",
         warnings=warnings or '<p class="sound">No warnings.</p>',
         site=_picture("Sensors and jammers by bearing", lambda axes: _plot_site(axes, outcome, errors)),
         site_tables="".join(map(_table, site_tables)),

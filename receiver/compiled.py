@@ -1,21 +1,58 @@
 """How kernels are compiled: on first use, cached on disk, with the GIL released."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_KERNEL_SOURCES = ("compiled.py", "frame.py", "hermitian.py", "lanes.py", "frontend/*.py", "rules/*.py")
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
-    try:
-        return cast(F, njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # numba found no writable cache directory: slower to start, but no reason to stop
-        return cast(F, njit(nogil=True, error_model="numpy")(function))
+    compiled = njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no writable cache directory: slower to start, but no reason to stop
+        compiled._cache = _KernelCache(function)
+    return cast(F, compiled)
 
 
 def inlined(function: F) -> F:
     """Compile a function that only kernels call, into their bodies."""
-    return cast(F, njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True)(function))
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, njit(forceinline=True, error_model="numpy", **options)(function))
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, made safe to leave unattended.
+
+    Its own fails at every start once a power cut has torn a file or the disk is full, and keeps stale code
+    when an upgrade changes only a file that a kernel calls into. Here each of these costs one compilation.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # noqa: BLE001 - unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, result)
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return (*super()._index_key(signature, codegen), _sources_digest())
+
+
+@cache
+def _sources_digest() -> str:
+    paths = sorted(path for pattern in _KERNEL_SOURCES for path in Path(__file__).parent.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()

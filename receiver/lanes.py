@@ -3,8 +3,6 @@
 A ``Lanes`` value is a plain LLVM vector, so arithmetic on it always becomes the host's vector instructions
 (AVX-512, AVX2, NEON) rather than depending on the auto-vectoriser. Operators take scalars on either side;
 comparisons give masks for ``where``, ``any_lane``, ``&`` and ``|``. Indices are not checked.
-
-numba's cache does not see changes to this file: after editing it, delete the ``__pycache__`` folders.
 """
 
 import operator
@@ -16,6 +14,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
+from receiver.arrays import Real
 from receiver.compiled import inlined
 
 WIDTH = 16
@@ -108,18 +107,39 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @_intrinsic
-def gather(_: Any, array: Any, index: Any, stride: Any) -> Any:
-    """Like ``load``, taking every ``stride``-th element."""
+def gather_pairs(_: Any, array: Any, index: Any, stride: Any) -> Any:
+    """Every ``stride``-th element from a flat index on, and the ones just after them: two sets of lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = _address(context, builder, signature, values)
-        vector = context.get_value_type(signature.return_type)(ir.Undefined)
-        for lane in range(WIDTH):
-            vector = builder.insert_element(vector, builder.load(pointer), _LANE(lane))
+        pair = ir.VectorType(context.get_value_type(array.dtype), 2).as_pointer()
+        pieces = []
+        for _ in range(WIDTH):
+            pieces.append(builder.load(builder.bitcast(pointer, pair), align=1))
             pointer = builder.gep(pointer, [values[2]])
-        return vector
+        while len(pieces) > 2:
+            both = _lane_numbers(range(2 * pieces[0].type.count))
+            pieces = [builder.shuffle_vector(*pieces[at : at + 2], both) for at in range(0, len(pieces), 2)]
+        halves = [builder.shuffle_vector(*pieces, _lane_numbers(range(odd, 2 * WIDTH, 2))) for odd in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
 
-    return _LanesType(array.dtype)(array, types.intp, types.intp), emit
+    return types.UniTuple(_LanesType(array.dtype), 2)(array, types.intp, types.intp), emit
+
+
+def _lane_numbers(numbers: range) -> Any:
+    return ir.VectorType(_LANE, len(numbers))([_LANE(number) for number in numbers])
+
+
+@_intrinsic
+def lane_sum(_: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[0]
+        while (count := vector.type.count) > 1:
+            halves = (_lane_numbers(range(first, first + count // 2)) for first in (0, count // 2))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, half) for half in halves))
+        return builder.extract_element(vector, _LANE(0))
+
+    return lanes.dtype(lanes), emit
 
 
 @_intrinsic
@@ -162,6 +182,14 @@ def any_lane(_: Any, mask: Any) -> Any:
         return cgutils.is_not_null(builder, builder.bitcast(values[0], ir.IntType(WIDTH)))
 
     return types.boolean(mask), emit
+
+
+@inlined
+def scratch(rows: int, kind: Any) -> Real:
+    """An empty (rows, 16) array that starts on a cache line; a vector across two costs twice as much."""
+    space = np.empty((rows + 1) * WIDTH, kind)
+    first = np.intp(64 - space.ctypes.data % 64) % 64 // space.itemsize
+    return space[first : first + rows * WIDTH].reshape(rows, WIDTH)
 
 
 @inlined

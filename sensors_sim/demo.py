@@ -70,7 +70,8 @@ def run_demo(watch: bool, port: int) -> None:
 
 def _rounds() -> str:
     return "".join(
-        f"\n[[changes]]\nframe = {move * _WATCH_STAY_FRAMES}\njammer = 1\npower_step_db = {8 * (-1) ** move}\n"
+        f"\n[[changes]]\nframe = {move * _WATCH_STAY_FRAMES}\njammer = 1\n"
+        f"power_step_db = {8 * (-1) ** move}\n"
         f"bearing_deg = {_WATCH_BEARINGS_DEG[move % len(_WATCH_BEARINGS_DEG)]}\n"
         for move in range(1, _WATCH_MOVES)
     )

@@ -1,4 +1,4 @@
-"""The paper's equations in plain float64 NumPy, with augmented complex vectors, and sites drawn as it draws them.
+"""The paper's equations in plain float64 NumPy, with augmented complex vectors, and sites like its own.
 
 Nothing here shares code with the kernels.
 """

@@ -34,7 +34,7 @@ class Interference:
         return self.directions[:, self.powers > _JAMMER * self.floor]
 
     def jammers(self) -> tuple[Real, Real]:
-        """Each jammer's bearing in degrees and line-of-sight power per antenna, as an ideal array sees them."""
+        """Each jammer's bearing in degrees and line-of-sight power per antenna, for an ideal array."""
         basis = self.steering
         antennas, count = basis.shape
         bearings = subspace_bearings_deg(basis)

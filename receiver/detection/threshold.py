@@ -21,7 +21,7 @@ _MIN_EXCEEDANCES = 20
 
 
 class NullTrials:
-    """A fixed bank of sensor signals under H0, importance-sampled towards the patterns that raise false alarms."""
+    """A fixed bank of sensor signals under H0, importance-sampled towards those that raise false alarms."""
 
     def __init__(self, model: Model, pfa: float, quiet_slots: int) -> None:
         copies = -(-TRIALS_PER_FRAME // quiet_slots)

@@ -123,6 +123,6 @@ class Acquisition:
 
 
 def _whitener(slots: Complex) -> Complex:
-    """W such that the rows of ``slots @ W`` have unit covariance. That sinks a jammer to the noise's level."""
+    """W such that the rows of ``slots @ W`` have unit covariance. That sinks a jammer to the noise."""
     powers, directions = np.linalg.eigh(slots.T @ slots.conj() / len(slots))
     return np.asarray(directions.conj() / np.sqrt(np.maximum(powers, 1e-9 * powers[-1] + 1e-200)))

@@ -31,7 +31,7 @@ def _pile_at_top(values: Samples) -> int:
 
 @kernel
 def _extremes_repeat(values: Samples) -> bool:
-    """A quick look that clears nearly every sound frame: does any extreme recur in three interleaved shares?"""
+    """A quick look that clears nearly every sound frame: does an extreme recur in three of the lanes?"""
     high0 = high1 = low0 = low1 = load(values, 0)
     for at in range(0, len(values) - _STREAMS * WIDTH + 1, _STREAMS * WIDTH):
         one, other = load(values, at), load(values, at + WIDTH)

@@ -27,7 +27,7 @@ def filter_slots(
 ) -> Complex:
     """(slots, N) means of ``length`` samples each, after mixing down by ``phase + omega * n``.
 
-    Slot j begins at the sample nearest ``n = start + j * spacing``, counted from row ``anchor`` of ``samples``.
+    Slot j begins at the sample nearest ``n = start + j * spacing``, counted from row ``anchor``.
     Up to 16 values past the last window are read, so the array must hold them.
     """
     if samples.shape[2] == 4:

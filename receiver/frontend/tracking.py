@@ -90,7 +90,7 @@ class Tracker:
 
 @inlined
 def _slot_clock(state: Any, slot: int) -> tuple[float, float, float, float]:
-    """The start of a slot, the slots' spacing, and the carrier's phase and frequency, for ``filter_slots``."""
+    """A slot's start, the slots' spacing, the carrier's phase and its frequency: see ``filter_slots``."""
     slots = BEACON_SLOTS + state.quiet + state.data
     spacing = state.slot + state.timing.rate / slots
     omega = state.carrier.rate / (slots * state.slot)
@@ -195,7 +195,7 @@ def _restart_channel(channel: Complex, seen: Observation, turn: float) -> None:
 
 @inlined
 def _follow_channel(channel: Complex, seen: Observation, turn: float) -> bool:
-    """Average the beacon vector in, unless it differs by more than noise explains: then a gain has stepped."""
+    """Average the beacon vector in, unless it differs by more than noise explains: a gain has stepped."""
     vector, uncertainty = channel[0], channel[1:]
     antennas = len(vector)
     error, spread = seen.beacon.copy(), uncertainty.copy()

@@ -64,7 +64,7 @@ def make_rule(name: str, model: Model, *, threads: int = 1) -> Rule:
 
 
 def build_rule(name: str, model: Model, threads: int = 1) -> Rule:
-    """``make_rule`` for a name from ``RULES``, for callers that deal with ``coherence_warning`` themselves."""
+    """``make_rule`` for a name from ``RULES``, for callers that handle ``coherence_warning``."""
     if threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}.")
     entry = RULES[name]

@@ -37,9 +37,9 @@ def adaptive(model: Model, threads: int = 1) -> Rule:
 class ExactRule(Rule):
     """``ln sum_x P(x | H1) p(y | x) - ln sum_x P(x | H0) p(y | x)``, O((1 + r) 2^K) per slot.
 
-    ``y | x ~ CN(A x, R + (sum_k nu_k x_k) I)``, where R has r eigenvalues above a white floor. Both sums share
-    single-precision exponentials. A slot too strong for that is redone in double precision, and one whose
-    smaller sum underflows even then is redone one hypothesis at a time.
+    ``y | x ~ CN(A x, R + (sum_k nu_k x_k) I)``, where R has r eigenvalues above a white floor. Both sums
+    share single-precision exponentials. A slot too strong for that is redone in double precision, and one
+    whose smaller sum underflows even then is redone one hypothesis at a time.
     """
 
     def __init__(self, model: Model, interference: Complex, threads: int) -> None:

@@ -16,6 +16,7 @@ from receiver.lanes import (
     log,
     maximum,
     minimum,
+    scratch,
     split_exponent,
     store,
     where,
@@ -84,9 +85,9 @@ def _prepare(model: Model, hypothesis: int) -> _Cost:
 @kernel
 def _igmm_glrt(parts: Real, scale: float, cost0: _Cost, cost1: _Cost) -> Real:
     statistics = np.empty(len(parts))
-    columns = np.empty((parts.shape[1], WIDTH), np.float32)
-    squares = np.empty((len(cost0.unjammed), WIDTH), np.float32)
-    scanned = np.empty((_GRID_POINTS, WIDTH), np.float32)
+    columns = scratch(parts.shape[1], np.float32)
+    squares = scratch(len(cost0.unjammed), np.float32)
+    scanned = scratch(_GRID_POINTS, np.float32)
     for group in range(group_count(parts)):
         first = transpose_group(parts, group, scale, columns)
         difference = like(columns, 0.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from receiver.arrays import Real
 from receiver.compiled import kernel
-from receiver.lanes import WIDTH, load, log, maximum, store
+from receiver.lanes import WIDTH, load, log, maximum, scratch, store
 from receiver.model import Model
 from receiver.rules.moments import real_vectors, unjammed_basis
 from receiver.rules.quadratic import lower_triangle, quadratic_form
@@ -35,11 +35,11 @@ def _is_glrt(parts: Real, triangle: Real, all_sending: Real, floor0: float, floo
     statistics = np.empty(len(parts))
     width = len(all_sending)
     antennas = width / 2
-    columns = np.empty((width, WIDTH))
+    columns = scratch(width, np.float64)
     no_linear_term = np.zeros(width)
     for group in range(group_count(parts)):
         first = transpose_group(parts, group, 1.0, columns)
-        residual0 = quadratic_form(columns, triangle, no_linear_term, True)
+        residual0 = quadratic_form(columns, triangle, no_linear_term)
         residual1 = residual0
         for row in range(width):
             residual1 += (all_sending[row] - 2.0 * load(columns, row * WIDTH)) * all_sending[row]

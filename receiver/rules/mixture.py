@@ -13,7 +13,7 @@ import numpy as np
 
 from receiver.arrays import Real
 from receiver.compiled import inlined, kernel
-from receiver.lanes import WIDTH, Lanes, exp2, like, load, maximum, store
+from receiver.lanes import WIDTH, Lanes, exp2, like, load, maximum, scratch, store
 
 _CHUNK_BITS = 7  # patterns are summed 128 at a time, which keeps their exponents in the first-level cache
 _LOG2_E = float(np.log2(np.e))
@@ -21,7 +21,7 @@ _LOG2_E = float(np.log2(np.e))
 
 @kernel
 def pattern_table(los: Real, scatter: Real, raised: Real, log2_priors: Real, table: Real) -> Real:
-    """Fill and return ``table`` (2^K, 4 + 3r). The larger prior goes into the constant, so weights are <= 1."""
+    """Fill and return ``table`` (2^K, 4 + 3r). The constant takes the larger prior, so weights are <= 1."""
     sensors = len(scatter)
     white = len(los) // 2 - len(raised)
     negligible = -125 if table.itemsize == 4 else -1021  # log2 of the smallest weight that is a normal number
@@ -60,13 +60,13 @@ def pattern_table(los: Real, scatter: Real, raised: Real, log2_priors: Real, tab
 
 @kernel
 def weighted_sums(features: Real, table: Real, sums: Real, first_group: int, end_group: int) -> None:
-    """For groups of 16 slots, write both weighted sums of ``2^(exponent - peak)``, and the peak, to ``sums``."""
+    """For groups of 16 slots, write both weighted sums of ``2^(exponent - peak)``, then the peak."""
     stride = features.shape[1]
     sensors = len(features) - 1 - (table.shape[1] - 4)
     low_bits = min(sensors, _CHUNK_BITS)
     size = 1 << low_bits
-    low = _aligned(table, size)  # the energy and the first sensors' part of each exponent
-    exponents = _aligned(table, size)
+    low = scratch(size, table.dtype)  # the energy and the first sensors' part of each exponent
+    exponents = scratch(size, table.dtype)
     for group in range(first_group, end_group):
         slot = group * WIDTH
         store(low, 0, 0.0 - load(features, slot))
@@ -97,15 +97,8 @@ def weighted_sums(features: Real, table: Real, sums: Real, first_group: int, end
 
 
 @inlined
-def _aligned(table: Real, vectors: int) -> Real:
-    """Scratch space that starts on a cache line; a vector that straddles two costs twice as much."""
-    space = np.empty((vectors + 1) * WIDTH, table.dtype)
-    return space[(64 - space.ctypes.data % 64) % 64 // space.itemsize :]
-
-
-@inlined
 def _exponents(features: Real, at: int, rows: Real, low: Real, high: Lanes, exponents: Real) -> Lanes:
-    """Fill ``exponents`` for a chunk of patterns and return the largest. The jammers' features start ``at``."""
+    """Fill ``exponents`` for a chunk of patterns and return the largest. Jammers' features start ``at``."""
     stride = features.shape[1]
     top = like(rows, -np.inf)
     for pattern in range(len(rows)):

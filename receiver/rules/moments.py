@@ -42,7 +42,7 @@ def slot_moments(
 ) -> tuple[Real, Real]:
     """Mean (2N,) and covariance (2N, 2N).
 
-    As in the paper, the noise is white and every carrier locked, unless ``interference`` or ``free`` is given.
+    As in the paper, noise is white and carriers are locked, unless ``interference`` or ``free`` is given.
     """
     rates = (model.pf, model.pd)[hypothesis]
     circular = model.white_noise if interference is None else interference

@@ -1,11 +1,11 @@
-"""The rules whose statistic is a quadratic in the slot vector. One kernel serves them all."""
+"""The rules whose statistic is a quadratic in the slot vector."""
 
 import numpy as np
 
 from receiver.arrays import Complex, Real
 from receiver.compiled import inlined, kernel
 from receiver.errors import InputError
-from receiver.lanes import WIDTH, Lanes, like, load, store
+from receiver.lanes import WIDTH, Lanes, lane_sum, like, load, scratch, store, where
 from receiver.model import Model
 from receiver.rules.moments import real_vectors, slot_moments, unjammed_basis
 from receiver.rules.rule import Rule, group_count, transpose_group
@@ -17,18 +17,18 @@ def ideal_sensors(model: Model) -> Rule:
     ``2 Re(mean(mu)^H y) + mean(nu) / noise * |y|^2``, O(N) per slot. Needs no sensor error rates.
     """
     beam = real_vectors(model.los.mean(axis=1))
-    return Quadratic(model.scatter.mean() / model.noise * np.eye(len(beam)), 2 * beam)
+    return BeamPlusEnergy(2 * beam, energy_weight=model.scatter.mean() / model.noise)
 
 
 def energy(model: Model) -> Rule:
     """``|y|^2``, the optimal rule for equally strong sensors with no line of sight."""
-    return Quadratic(np.eye(2 * model.antennas))
+    return BeamPlusEnergy(np.zeros(2 * model.antennas), energy_weight=1)
 
 
 def unjammed_energy(model: Model) -> Rule:
     """``|P y|^2``, where P projects the jammers' lines of sight out."""
     basis = unjammed_basis(model)
-    return Quadratic(basis.T @ basis)
+    return Quadratic(basis.T @ basis, np.zeros(2 * model.antennas), 0.0)
 
 
 def widely_linear(model: Model, hypothesis: int, interference: Complex | None = None) -> Rule:
@@ -43,7 +43,7 @@ def widely_linear(model: Model, hypothesis: int, interference: Complex | None = 
             "Use nlos, igmm or llr."
         )
     beam = np.linalg.solve(slot_moments(model, hypothesis, interference)[1], shift)
-    return Quadratic(np.zeros((len(beam), len(beam))), np.sqrt(2) * beam / np.linalg.norm(beam))
+    return BeamPlusEnergy(np.sqrt(2) * beam / np.linalg.norm(beam), energy_weight=0)
 
 
 def moment_matching(model: Model, interference: Complex | None = None) -> Rule:
@@ -76,18 +76,47 @@ def _distance_difference(without: tuple[Real, Real], given: tuple[Real, Real]) -
     return matrix, 2 * (pull1 - pull0), float(mean0 @ pull0 - mean1 @ pull1)
 
 
+class BeamPlusEnergy(Rule):
+    """``beam^T u + energy_weight |u|^2`` for the slot as a real vector u, in double precision."""
+
+    def __init__(self, beam: Real, energy_weight: float) -> None:
+        super().__init__(len(beam) // 2)
+        self._beam_and_mask = np.pad([beam, np.ones(len(beam))], ((0, 0), (0, -len(beam) % WIDTH)))
+        self._energy_weight = float(energy_weight)
+
+    def _evaluate(self, parts: Real) -> Real:
+        return _beam_plus_energy(parts, self._beam_and_mask, self._energy_weight)
+
+
+@kernel
+def _beam_plus_energy(parts: Real, beam_and_mask: Real, energy_weight: float) -> Real:
+    """Lanes run along each slot here, since turning slots into lanes would cost more than this arithmetic."""
+    slots, width = parts.shape
+    padded = beam_and_mask.shape[1]
+    statistics = np.zeros(slots)
+    whole = (slots * width - padded) // width + 1  # the vectors of later slots would reach past the end
+    for at in range(0, padded, WIDTH):
+        beam, used = load(beam_and_mask, at), load(beam_and_mask, padded + at) > 0.0
+        for slot in range(whole):
+            u = where(used, like(statistics, load(parts, slot * width + at)), 0.0)
+            statistics[slot] += lane_sum(u * (u * energy_weight + beam))
+    for slot in range(whole, slots):
+        for part in range(width):
+            statistics[slot] += parts[slot, part] * (
+                parts[slot, part] * energy_weight + beam_and_mask[0, part]
+            )
+    return statistics
+
+
 class Quadratic(Rule):
     """``u^T matrix u + linear^T u + constant`` for the slot as a real vector u, in double precision."""
 
-    def __init__(self, matrix: Real, linear: Real | None = None, constant: float = 0.0) -> None:
+    def __init__(self, matrix: Real, linear: Real, constant: float) -> None:
         super().__init__(len(matrix) // 2)
-        self._triangle = lower_triangle(matrix)
-        self._linear = np.zeros(len(matrix)) if linear is None else linear
-        self._constant = float(constant)
-        self._dense = bool(np.tril(self._triangle, -1).any())
+        self._terms = (lower_triangle(matrix), linear, constant)
 
     def _evaluate(self, parts: Real) -> Real:
-        return _quadratic(parts, self._triangle, self._linear, self._constant, self._dense)
+        return _quadratic(parts, *self._terms)
 
 
 def lower_triangle(matrix: Real) -> Real:
@@ -96,22 +125,26 @@ def lower_triangle(matrix: Real) -> Real:
 
 
 @inlined
-def quadratic_form(columns: Real, triangle: Real, linear: Real, dense: bool) -> Lanes:
+def quadratic_form(columns: Real, triangle: Real, linear: Real) -> Lanes:
+    """Two rows at a time, which share their loads."""
     total = like(columns, 0.0)
-    for row in range(len(linear)):
-        part = load(columns, row * WIDTH)
-        factor = part * triangle[row, row] + linear[row]
-        for column in range(row if dense else 0):
-            factor += load(columns, column * WIDTH) * triangle[row, column]
-        total += part * factor
+    for antenna in range(len(linear) // 2):
+        row = 2 * antenna
+        upper, lower = like(columns, linear[row]), like(columns, linear[row + 1])
+        for column in range(row + 1):
+            part = load(columns, column * WIDTH)
+            upper += part * triangle[np.uintp(row), column]
+            lower += part * triangle[np.uintp(row + 1), column]
+        real, imaginary = load(columns, row * WIDTH), load(columns, (row + 1) * WIDTH)
+        total += real * upper + imaginary * (lower + imaginary * triangle[row + 1, row + 1])
     return total
 
 
 @kernel
-def _quadratic(parts: Real, triangle: Real, linear: Real, constant: float, dense: bool) -> Real:
+def _quadratic(parts: Real, triangle: Real, linear: Real, constant: float) -> Real:
     statistics = np.empty(len(parts))
-    columns = np.empty((len(linear), WIDTH))
+    columns = scratch(len(linear), np.float64)
     for group in range(group_count(parts)):
         first = transpose_group(parts, group, 1.0, columns)
-        store(statistics, first, quadratic_form(columns, triangle, linear, dense) + constant)
+        store(statistics, first, quadratic_form(columns, triangle, linear) + constant)
     return statistics

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from receiver.arrays import Real
 from receiver.compiled import inlined
 from receiver.errors import InputError
-from receiver.lanes import WIDTH, gather, like, store
+from receiver.lanes import WIDTH, gather_pairs, like, store
 
 
 class Rule(ABC):
@@ -43,7 +43,7 @@ class Rule(ABC):
 
     @abstractmethod
     def _evaluate(self, parts: Real) -> Real:
-        """Statistics of ``parts``: at least 16 rows of (re, im, re, im, ...), not finite where they are not."""
+        """Statistics of ``parts``: 16 or more rows of (re, im, re, im, ...). NaN must carry through."""
 
 
 @inlined
@@ -54,8 +54,10 @@ def transpose_group(parts: Real, group: int, scale: float, columns: Real) -> int
     """
     slots, width = parts.shape
     first = min(group * WIDTH, slots - WIDTH)
-    for column in range(width):
-        store(columns, column * WIDTH, like(columns, gather(parts, first * width + column, width)) * scale)
+    for antenna in range(width // 2):
+        real, imaginary = gather_pairs(parts, first * width + 2 * antenna, width)
+        store(columns, 2 * antenna * WIDTH, like(columns, real) * scale)
+        store(columns, (2 * antenna + 1) * WIDTH, like(columns, imaginary) * scale)
     return int(first)
 
 

@@ -25,7 +25,7 @@ def test_another_transmitters_recordings_are_calibrated_and_decided(config, tmp_
     assert "Silent" not in result.stderr
     model, unit = Model.load(tmp_path / "site.json"), truth["counts_per_unit"]
 
-    # Each line of sight is a mean of 27 slots a frame; whitened by their covariance, its error is chi-squared.
+    # A line of sight is a mean of 27 slots a frame; whitened by their covariance, its error is chi-squared.
     error = (model.los * np.exp(-1j * np.angle(np.vdot(los, model.los))) - los * unit) / np.sqrt(
         1 / (27 * 16)
     )
