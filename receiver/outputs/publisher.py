@@ -75,18 +75,18 @@ class Publisher:
             raise
 
     def send(self, topic: str, fields: Fields) -> None:
-        try:
-            self._socket.send(topic.encode(), _MORE)
-        except zmq.Again:
-            # Sending regardless sets the full subscriber aside until it has caught up.
-            self.counters["subscriber_overflows"] += 1
-            log.warning("A subscriber has fallen behind, and loses messages until it catches up.")
-            self._socket.setsockopt(zmq.XPUB_NODROP, 0)
-            self._socket.send(topic.encode(), _MORE)
-            self._socket.send(self._packer.pack(fields), _LAST)
-            self._socket.setsockopt(zmq.XPUB_NODROP, 1)
-        else:
-            self._socket.send(self._packer.pack(fields), _LAST)
+        frames = topic.encode(), self._packer.pack(fields)
+        if self._offer(*frames):
+            return
+        self._socket.poll(0)  # sending alone learns of emptied queues only once a millisecond
+        if self._offer(*frames):
+            return
+        self.counters["subscriber_overflows"] += 1
+        log.warning("A subscriber has fallen behind, and loses messages until it catches up.")
+        # Sending regardless sets the full subscriber aside until it has caught up.
+        self._socket.setsockopt(zmq.XPUB_NODROP, 0)
+        self._offer(*frames)
+        self._socket.setsockopt(zmq.XPUB_NODROP, 1)
 
     def attend(self) -> None:
         """Discard subscription notices, which would pile up, and count the clients that were refused."""
@@ -104,6 +104,14 @@ class Publisher:
         if self._authenticator:
             self._authenticator.stop()
         self._context.term()
+
+    def _offer(self, topic: bytes, body: bytes) -> bool:
+        try:
+            self._socket.send(topic, _MORE)
+        except zmq.Again:
+            return False
+        self._socket.send(body, _LAST)
+        return True
 
     def _require_keys(self, secret_key: Path, clients: tuple[Path, ...]) -> None:
         self._socket.curve_publickey, self._socket.curve_secretkey = read_key_pair(secret_key)

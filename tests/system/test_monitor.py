@@ -1,14 +1,17 @@
 """``dfc monitor`` and ``dfc listen`` as processes, fed by a publisher that the test controls."""
 
 import json
+import sys
 from contextlib import contextmanager
 from http.client import HTTPConnection
-from subprocess import PIPE
+from pathlib import Path
+from subprocess import PIPE, Popen
 from urllib.parse import urlsplit
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from receiver.settings import DEFAULT_ENDPOINT
 from tests.browser import browser
 from tests.impostor import EXAMPLES, Impostor
 from tests.processes import PATIENCE_S, dfc, running, wait_until
@@ -115,6 +118,19 @@ def test_the_page_in_a_browser(service, tmp_path):
         shows("#freshness", "live")
         process.kill()
         wait_until(lambda: "STALE DATA. No answer from the monitor" in tab.text("#banner"))
+
+
+def test_the_client_in_the_manual_works(service):
+    manual = (Path(__file__).parents[2] / "docs" / "messages.md").read_text()
+    code = manual.split("```python")[1].split("```")[0].replace(DEFAULT_ENDPOINT, service.endpoint)
+    assert service.endpoint in code
+    with Popen([sys.executable, "-u", "-c", code], stdout=PIPE, text=True) as client:
+        try:
+            service.wait_for_subscriber(topics=1)
+            service.send("alarm")
+            assert "'state': 'raised'" in client.stdout.readline()
+        finally:
+            client.kill()
 
 
 def test_listen_prints_json_into_a_pipe(service):
