@@ -21,6 +21,7 @@ _MIN_FADING_SHARE = 0.2  # of a slot's variance, for a sensor's fading to be tim
 class Channels:
     los: Complex  # (N, K); a free-running sensor's has an arbitrary phase
     scatter: Real  # (K,)
+    scatter_resolution: Real  # (K,) two standard errors of a scattered power near zero
     free_running: Mask
     silent: Mask  # not heard, so their channels are zero
     masked: Mask  # not heard, but a jammer is strong enough to hide them
@@ -55,7 +56,14 @@ def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = 
     los, scatter = (np.array(column) for column in zip(*chosen, strict=True))
     fading_slots = max(1, round(sensors * max(fit.fading_turns for fit in fits)))
     return Channels(
-        basis @ los.T * ~silent, scatter * ~silent, free, silent, masked, fading_slots, interference
+        basis @ los.T * ~silent,
+        scatter * ~silent,
+        np.array([fit.scatter_resolution for fit in fits]),
+        free,
+        silent,
+        masked,
+        fading_slots,
+        interference,
     )
 
 
@@ -116,6 +124,7 @@ class _SensorFit:
         chance = (antennas + _SIGMAS * antennas**0.5 + 6) * alike / count
         self.has_mean = steady_power > chance
         self.weakest_mean = chance * background.powers[-1] / antennas  # per antenna, seen from any direction
+        self.scatter_resolution = 2 * error / np.sqrt(np.sum(background.powers**-2.0))
         self.has_scatter = share > _SIGMAS * np.sqrt((1 / count + 1 / background.slots) / antennas)
 
     def locked(self) -> tuple[Complex, float]:

@@ -11,7 +11,6 @@ from receiver.arrays import Real
 from receiver.geometry import bearings_deg
 
 _JACKKNIFE_PARTS = 8
-_RICIAN_LIMIT_DB = 40  # past this, one of the two powers is lost in the error of the other
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,9 @@ def figures(channels: Channels) -> Figures:
     bearings, powers = channels.interference.jammers()
     with np.errstate(divide="ignore", invalid="ignore"):
         snr_db = 10 * np.log10(np.where(channels.silent, np.nan, direct + channels.scatter) / floor)
-        rician_db = (10 * np.log10(direct / channels.scatter)).clip(-_RICIAN_LIMIT_DB, _RICIAN_LIMIT_DB)
+        rician_db = 10 * np.log10(
+            np.where(direct, direct, np.nan) / np.maximum(channels.scatter, channels.scatter_resolution)
+        )
     return Figures(
         np.column_stack([bearings_deg(channels.los), snr_db, rician_db]),
         np.column_stack([bearings, 10 * np.log10(powers / floor)]),
@@ -79,6 +80,9 @@ def listings(outcome: Outcome, errors: Figures | None = None) -> list[Listing]:
         ]
         for sensor in range(outcome.model.sensors)
     ]
+    channels = outcome.channels
+    for sensor in np.flatnonzero((channels.scatter < channels.scatter_resolution) & ~channels.silent):
+        sensors[sensor][3] = f"over {values.sensors[sensor, 2]:.0f}"  # its scatter is lost in the noise
     jammers = [
         [str(jammer), *map(_number, values.jammers[jammer], errors.jammers[jammer])]
         for jammer in range(outcome.model.jammers)

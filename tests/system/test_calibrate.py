@@ -57,8 +57,8 @@ def test_tables_report_and_what_is_never_overwritten(config, tmp_path):
     page = report.read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 5
     assert "a &lt;b&gt; é" in page
+    assert page.count(" ± ") + page.count("<td>over ") == 3 * 14 + 2 * 2 + 1  # and once in the legend
     assert "://" not in page
-    assert page.count(" ± ") >= 3 * 14 + 2 * 2
 
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert "is not a model" in dfc("calibrate", training, "-c", config, "-o", training, status=2).stderr
