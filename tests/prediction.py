@@ -13,7 +13,7 @@ import numpy as np
 from sensors_sim.recordings import write_simulation
 from sensors_sim.scenario import load_scenario
 from sensors_sim.waveform import Transmitter
-from tests.processes import dfc
+from tests.processes import dfc, free_port
 
 SITES = [  # scenario, antennas, what its jammers send, training frames
     ("los", 2, None, 60),
@@ -36,6 +36,8 @@ def predicted_and_achieved(scenario, rules, training_frames, frames, folder):
         Transmitter(scenario, training=True), training_frames, folder / "training", False
     )
     live = write_simulation(transmitter, frames, folder / "live", False)
+    with live.configuration.open("a") as file:
+        file.write(f'[output]\npublish = "tcp://127.0.0.1:{free_port()}"\n')
     dfc("calibrate", training.meta, "-c", live.configuration, "-o", folder / "site.json")
     study = ["--rules", ",".join(rules), "--antennas", 1, "--slots", 50_000]
     dfc("evaluate", "--model", "site.json", *study, "-o", ".", cwd=folder)

@@ -13,10 +13,11 @@ def test_a_dask_cluster_gives_the_same_files(tmp_path):
     local = dfc(*study, "-o", tmp_path / "local")
     options = {
         "host": "127.0.0.1",
+        "protocol": "tcp://",
         "dashboard_address": "127.0.0.1:0",
         "scheduler_kwargs": {"dashboard": False},
     }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **options) as cluster:
         remote = dfc(*study, "-o", tmp_path / "cluster", "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks == 3
     assert remote.stdout.splitlines()[:3] == local.stdout.splitlines()[:3]
