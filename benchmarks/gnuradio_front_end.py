@@ -1,7 +1,7 @@
 """GNU Radio's conversion and matched filter on two channels. Prints seconds per sample of both.
 
-Runs under the system's Python, which has GNU Radio. The channels come already apart, nothing is tracked, and
-what it costs to make and discard the samples is taken off.
+Runs under the system's Python, which has GNU Radio. The channels come already apart and nothing is tracked.
+The second figure has the cost of making and discarding the samples taken off.
 """
 
 import time
@@ -9,7 +9,7 @@ import time
 from gnuradio import blocks, gr
 from gnuradio import filter as filters
 
-SAMPLES = 100_000_000
+SAMPLES = 20_000_000
 
 
 def seconds(filtered):
@@ -28,4 +28,5 @@ def seconds(filtered):
 
 
 if __name__ == "__main__":
-    print((min(seconds(True) for _ in range(3)) - min(seconds(False) for _ in range(3))) / SAMPLES)
+    whole, bare = map(min, zip(*((seconds(True), seconds(False)) for _ in range(30)), strict=True))
+    print(whole / SAMPLES, (whole - bare) / SAMPLES)

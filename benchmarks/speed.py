@@ -23,7 +23,7 @@ from benchmarks.tables import print_table
 from receiver import make_rule
 from receiver.detection.threshold import TRIALS_PER_FRAME
 from receiver.frontend import FrontEnd, matched_filter
-from receiver.rules import RULES, igmm_glrt, is_glrt, mixture, quadratic
+from receiver.rules import RULES, igmm_glrt, mixture, projected, quadratic
 from receiver.sampling import draw_slots
 from receiver.sources.stream import Block
 from sensors_sim.scenario import load_scenario
@@ -58,6 +58,12 @@ def in_batches(evaluate, y, size):
     return np.concatenate([evaluate(y[first : first + size]) for first in range(0, len(y), size)])
 
 
+def memory_ratio(rule, y):
+    """Near 1 if the rule is memory-bound on more slots than any cache holds."""
+    many = np.tile(y, (64, 1))
+    return f"{best_seconds(partial(rule, many)) / best_seconds(many.view(np.int64).max):.1f}"
+
+
 def rules():
     """Rules on complex128 slots, N = 6, K = 14, two jammers"""
     yield (
@@ -65,7 +71,7 @@ def rules():
         "ns per slot",
         "NumPy, at its best batch size",
         "Times as fast",
-        "Times a bare read of the slots",
+        "From main memory, times a bare read",
     )
     model = Transmitter(SITE).model
     for name, baseline in BASELINES.items():
@@ -74,15 +80,14 @@ def rules():
         np.testing.assert_allclose(rule(y), in_batches(plain, y, sizes[1]), rtol=1e-3, atol=1e-3)
         ours = best_seconds(partial(rule, y))
         theirs = min(best_seconds(partial(in_batches, plain, y, size), 0.2) for size in sizes)
-        read = best_seconds(y.view(np.int64).max, 0.05)
         times = (f"{seconds / count * 1e9:,.1f}" for seconds in (ours, theirs))
-        yield f"`{name}`", *times, f"{theirs / ours:.1f}", "" if RULES[name].exact else f"{ours / read:.1f}"
+        yield f"`{name}`", *times, f"{theirs / ours:.1f}", "" if RULES[name].exact else memory_ratio(rule, y)
 
 
 def front_end():
     """Locked front end from int16, N = 2"""
-    yield "Ours, MS/s", "GNU Radio, MS/s", "Times as fast"
-    samples = np.concatenate([block.samples for block in Transmitter(PAIR).blocks(200)])
+    yield "Ours, MS/s", "GNU Radio's flowgraph", "Times as fast", "Less its source and sink", "Times as fast"
+    samples = np.concatenate([block.samples for block in Transmitter(PAIR).blocks(64)])
     parts = np.array_split(samples, len(samples) // 2**17)
 
     starts = np.cumsum([0, *map(len, parts)]).tolist()
@@ -97,14 +102,14 @@ def front_end():
             receiver.push(block)
         return (time.perf_counter() - start) / (len(samples) - len(first.samples))
 
-    ours = min(follow() for _ in range(30))
+    ours = min(follow() for _ in range(1000))
     script = Path(__file__).with_name("gnuradio_front_end.py")
     peer = subprocess.run(["/usr/bin/env", "/usr/bin/python3", script], capture_output=True, text=True)
     if peer.returncode:
-        yield f"{1e-6 / ours:.0f}", "skipped: install Debian's gnuradio", ""
+        yield f"{1e-6 / ours:.0f}", "skipped: install Debian's gnuradio", "", "", ""
     else:
-        theirs = float(peer.stdout.split()[-1])
-        yield f"{1e-6 / ours:.0f}", f"{1e-6 / theirs:.0f}", f"{theirs / ours:.1f}"
+        whole, net = map(float, peer.stdout.split()[-2:])
+        yield f"{1e-6 / ours:.0f}", *(f for s in (whole, net) for f in (f"{1e-6 / s:.0f}", f"{s / ours:.1f}"))
 
 
 def timed_command(*arguments):
@@ -192,7 +197,7 @@ def assembly():
     for name in ("adaptive", "is", "igmm", "is-glrt", "igmm-glrt"):
         make_rule(name, model)(mixed_slots(model, 32).astype(np.complex64))
     FrontEnd(SITE.frame, 6, 1e6, 25_000).warm_up()
-    kernels = (mixture.weighted_sums, quadratic._quadratic, is_glrt._is_glrt, igmm_glrt._igmm_glrt)
+    kernels = (mixture.weighted_sums, quadratic._quadratic, projected._is_glrt, igmm_glrt._igmm_glrt)
     for kernel in (*kernels, quadratic._beam_plus_energy, matched_filter.filter_slots):
         uncached = njit(kernel.signatures[:1], error_model="numpy")(
             kernel.py_func

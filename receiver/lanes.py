@@ -6,7 +6,7 @@ comparisons give masks for ``where``, ``any_lane``, ``&`` and ``|``. Indices are
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -126,8 +126,18 @@ def gather_pairs(_: Any, array: Any, index: Any, stride: Any) -> Any:
     return types.UniTuple(_LanesType(array.dtype), 2)(array, types.intp, types.intp), emit
 
 
-def _lane_numbers(numbers: range) -> Any:
+def _lane_numbers(numbers: Sequence[int]) -> Any:
     return ir.VectorType(_LANE, len(numbers))([_LANE(number) for number in numbers])
+
+
+@_intrinsic
+def swap_pairs(_: Any, lanes: Any) -> Any:
+    """Exchange lanes 0 and 1, 2 and 3, and so on: the real and imaginary parts of complex numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.shuffle_vector(values[0], values[0], _lane_numbers([n ^ 1 for n in range(WIDTH)]))
+
+    return lanes(lanes), emit
 
 
 @_intrinsic

@@ -10,7 +10,7 @@ from receiver.model import Model
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
     """Circular Gaussian values of unit power."""
-    return (rng.standard_normal((*shape, 2)) * np.sqrt(0.5)).view(complex).reshape(shape)
+    return rng.normal(0, 0.5**0.5, (*shape, 2)).view(complex).reshape(shape)
 
 
 def require_joint_distribution(model: Model) -> None:

@@ -90,4 +90,4 @@ def _energy(vectors: Complex) -> Real:
 
 
 def _circular(normal: Real) -> Complex:
-    return (normal.astype(float, order="C") * 0.5**0.5).view(complex)
+    return np.ascontiguousarray(normal * 0.5**0.5, float).view(complex)

@@ -13,8 +13,8 @@ from receiver.arrays import Complex, Real
 from receiver.model import Model
 from receiver.sampling import draw_decisions, draw_signals
 
-TRIALS_PER_FRAME = 256
-_BANK_FRAMES = 128
+TRIALS_PER_FRAME = 128
+_BANK_FRAMES = 512
 _TILTS = np.linspace(0, 12, 241)  # added to the log-odds that a sensor sends
 _REACH = np.array([0, 0.25, 0.6, 1.0])  # each tilt's divergence from H0, as a share of -ln(pfa)
 _MIN_EXCEEDANCES = 20
@@ -48,7 +48,7 @@ def upper_quantile(trials: Sequence[tuple[Real, Real]], pfa: float) -> float:
     Where too few lie above it to tell, the tail is continued exponentially from where there are enough.
     """
     statistics, weights = (np.concatenate(column) for column in zip(*trials, strict=True))
-    order = np.argsort(-statistics)
+    order = _largest_first(statistics)
     weights = weights[order]
     mass = np.cumsum(weights)
     tail = mass / len(mass)
@@ -62,6 +62,13 @@ def upper_quantile(trials: Sequence[tuple[Real, Real]], pfa: float) -> float:
         return value
     per_neper = (value - statistics[order[inner]]) / np.log(tail[inner] / tail[known])
     return value + float(per_neper * np.log(tail[known] / pfa))
+
+
+def _largest_first(values: Real) -> NDArray[np.int64]:
+    """Like ``argsort(-values)`` to nine digits, at a fraction of its cost: indices ride in the low bits."""
+    low_bits = (1 << len(values).bit_length()) - 1
+    keys = np.negative(values, dtype=float).view(np.int64) & ~low_bits | np.arange(len(values))
+    return np.sort(keys.view(float)).view(np.int64) & low_bits
 
 
 def _choose_tilts(model: Model, pfa: float) -> tuple[Real, Real]:

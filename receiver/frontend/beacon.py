@@ -13,7 +13,7 @@ from receiver.hermitian import apply, inner, invert, scatter_matrix
 
 CHIPS = np.array(BEACON_CHIPS, dtype=float)
 MIDDLE_CHIP = len(CHIPS) // 2
-EDGE_SAMPLES = 2  # the timing detector looks this far to either side of a pulse's edges
+EDGE_SAMPLES = 4  # the timing detector looks this far to either side of a pulse's edges
 _LEVER = float(np.sum((np.arange(len(CHIPS)) - MIDDLE_CHIP) ** 2))
 _LOADING = 1e-7  # of the strongest power; keeps the covariance invertible with a dead chain or no noise
 
@@ -57,14 +57,19 @@ def observe(
     late = filter_slots(samples, anchor, edge + pulse, spacing, phase, omega, span, chips)
     beacon = np.zeros(antennas, np.complex128)
     ramp, edges = beacon.copy(), beacon.copy()
-    rounding = 0.0
+    for antenna in range(antennas):
+        total = moment = edge_sum = 0j
+        for chip in range(chips):
+            sign = CHIPS[chip] > 0
+            heard, difference = slots[chip, antenna], late[chip, antenna] - early[chip, antenna]
+            total += heard if sign else -heard
+            moment += total
+            edge_sum += difference if sign else -difference
+        beacon[antenna], edges[antenna] = total * (1 / chips), edge_sum * (1 / chips)
+        ramp[antenna] = (total * (chips - MIDDLE_CHIP) - moment) * (1 / chips)  # by summation by parts
+    rounding = -start - MIDDLE_CHIP * spacing
     for chip in range(chips):
-        rounding += (math.floor(start + chip * spacing + 0.5) - start - chip * spacing) / chips
-        weight = CHIPS[chip] / chips
-        for antenna in range(antennas):
-            beacon[antenna] += weight * slots[chip, antenna]
-            ramp[antenna] += weight * (chip - MIDDLE_CHIP) * slots[chip, antenna]
-            edges[antenna] += weight * (late[chip, antenna] - early[chip, antenna])
+        rounding += math.floor(start + chip * spacing + 0.5) * (1 / chips)
     covariance = scatter_matrix(slots)
     strongest = 0.0
     for antenna in range(antennas):

@@ -8,25 +8,32 @@ from numpy.typing import NDArray
 from receiver.arrays import Samples
 from receiver.lanes import WIDTH
 
+SPARE_ROWS = 2 * WIDTH  # that vector loads may read past the end
+
 
 class SampleWindow:
-    """Holds the stream from ``first`` up to ``end``. It begins as ``lead`` zeros before index ``start``."""
+    """Shows the stream from index ``first`` up to ``end`` in the rows of ``samples``."""
 
-    def __init__(self, like: Samples, start: int, lead: int, capacity: int) -> None:
-        self.samples: NDArray[Any] = np.zeros((lead + capacity + 2 * WIDTH, *like.shape[1:]), like.dtype)
-        self.raw = self.samples.view(np.uint8)
-        self._capacity = lead + capacity  # the rest is what vector loads may read past the end
-        self.first = start - lead
-        self.end = start
+    def __init__(self, samples: Samples, first: int, end: int) -> None:
+        self.samples: NDArray[Any] = samples
+        self.raw = samples.view(np.uint8)
+        self.first = first
+        self.end = end
 
-    def extend(self, samples: Samples, keep_from: int) -> int:
-        """Append as many samples as fit once those before ``keep_from`` are gone; return how many."""
-        if self.end - self.first == self._capacity:
-            kept = self.samples[keep_from - self.first : self._capacity]
+    @classmethod
+    def before(cls, samples: Samples, start: int, lead: int, capacity: int) -> "SampleWindow":
+        """Room for samples like these from index ``start`` on, after ``lead`` zeros."""
+        room: NDArray[Any] = np.zeros((lead + capacity + SPARE_ROWS, *samples.shape[1:]), samples.dtype)
+        return cls(room, start - lead, start)
+
+    def extend(self, samples: Samples, keep_from: int) -> None:
+        """Append as many samples as fit once those before ``keep_from`` are gone."""
+        capacity = len(self.samples) - SPARE_ROWS
+        if self.end - self.first == capacity:
+            kept = self.samples[keep_from - self.first : capacity]
             self.samples[: len(kept)] = kept
             self.first = keep_from
         row = self.end - self.first
-        count = min(len(samples), self._capacity - row)
+        count = min(len(samples), capacity - row)
         self.samples[row : row + count] = samples[:count]
         self.end += count
-        return count

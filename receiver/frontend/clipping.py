@@ -4,16 +4,15 @@ import numpy as np
 
 from receiver.arrays import Samples
 from receiver.compiled import kernel
-from receiver.lanes import WIDTH, load, maximum, minimum, store
 
 _PILE = 8  # fewer equal extremes than this happen by chance among small integers
-_STREAMS = 2
+_COLUMNS = 128
 
 
 def clipped_values(samples: Samples) -> int:
     """How many I and Q values sit at a rail of the converter; 0 if there is no sign of one."""
     values = samples.reshape(-1)
-    if len(values) >= _STREAMS * WIDTH and not _extremes_repeat(values):
+    if len(values) >= 4 * _COLUMNS and not _extremes_repeat(values):
         return 0
     finite = values[np.isfinite(values)].astype(np.float32)
     return _pile_at_top(finite) + _pile_at_top(-finite)
@@ -31,19 +30,20 @@ def _pile_at_top(values: Samples) -> int:
 
 @kernel
 def _extremes_repeat(values: Samples) -> bool:
-    """A quick look that clears nearly every sound frame: does an extreme recur in three of the lanes?"""
-    high0 = high1 = low0 = low1 = load(values, 0)
-    for at in range(0, len(values) - _STREAMS * WIDTH + 1, _STREAMS * WIDTH):
-        one, other = load(values, at), load(values, at + WIDTH)
-        high0, low0 = maximum(one, high0), minimum(one, low0)
-        high1, low1 = maximum(other, high1), minimum(other, low1)
-    extremes = np.empty((2, _STREAMS * WIDTH), np.float32)
-    for index, lanes in enumerate((high0, high1, 0.0 - low0, 0.0 - low1)):
-        store(extremes, index * WIDTH, lanes)
-    for side in extremes:
-        top, count = side[0], 0
-        for value in side:
-            top, count = (value, 1) if value > top else (top, count + (value == top))
-        if count >= 3 or count == 0:  # no count at all means NaN
-            return True
-    return False
+    """A quick look that clears nearly every sound frame: does an extreme recur in three of the columns?"""
+    highs, lows = values[:_COLUMNS].copy(), values[:_COLUMNS].copy()
+    rows = values[: len(values) // (4 * _COLUMNS) * 4 * _COLUMNS].reshape(-1, 4, _COLUMNS)
+    for row in range(len(rows)):
+        for column in range(_COLUMNS):
+            high, low = highs[column], lows[column]
+            for part in range(4):
+                value = rows[row, part, column]
+                high, low = value if value > high else high, value if value < low else low
+            highs[column], lows[column] = high, low
+    top, bottom = highs[0], lows[0]
+    for column in range(_COLUMNS):
+        top, bottom = max(top, highs[column]), min(bottom, lows[column])
+    at_top = at_bottom = 0
+    for column in range(_COLUMNS):
+        at_top, at_bottom = at_top + (highs[column] == top), at_bottom + (lows[column] == bottom)
+    return not (0 < at_top < 3 and 0 < at_bottom < 3)  # no count at all means NaN

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from receiver.arrays import Complex, Real, Samples
 from receiver.compiled import inlined, kernel
-from receiver.lanes import WIDTH, like, load, store
+from receiver.lanes import WIDTH, like, load, scratch, store, swap_pairs
 
 # (time, N, 4 or 8): int16 or float32 samples viewed as bytes, so that kernels are compiled once for both.
 RawSamples = NDArray[np.uint8]
+
+_SIGNS = np.tile(np.array([-1, 1], np.float32), WIDTH // 2)  # with swap_pairs, a multiplication by j
 
 
 @kernel
@@ -50,35 +52,43 @@ def _filter(
     width = 2 * antennas
     together = max(1, WIDTH // width)  # samples per vector
     offsets, taps = _taps(width, together, omega, length)
-    filtered = np.empty((slots, antennas), np.complex64)
-    sums = np.empty((2, WIDTH), np.float32)
-    position, stride = math.floor(start + 0.5), 0
-    if anchor + position < 0 or anchor + start + (slots - 1) * spacing + length + WIDTH > len(samples):
+    if anchor + math.floor(start + 0.5) < 0 or anchor + start + (slots - 1) * spacing + length + WIDTH > len(
+        samples
+    ):
         raise IndexError("the slots reach outside the samples")
-    mixer, turn = cmath.rect(1.0, -(phase + omega * position)), 1 + 0j
+    chunks = -(-width // WIDTH)  # vectors per sample
+    partial = scratch(slots * chunks + 1, np.float32)  # each slot's sums, still apart by sample in the vector
+    signs = load(_SIGNS, 0)
+    position = stride = 0
+    mixer, turn = cmath.rect(1.0, -phase), 1 + 0j
     for slot in range(slots):
         step = math.floor(start + slot * spacing + 0.5) - position
         if step != stride:
             stride, turn = step, cmath.rect(1.0, -omega * step)
         position += step
         mixer *= turn
-        for lane in range(0, width, WIDTH):
-            first = (anchor + position) * width + lane
+        for chunk in range(chunks):
+            first = (anchor + position) * width + chunk * WIDTH
             cosine = sine = like(taps, 0.0)
             for vector in range(len(offsets)):
                 values = load(samples, first + offsets[vector])
                 cosine += values * load(taps, 2 * vector * WIDTH)
                 sine += values * load(taps, (2 * vector + 1) * WIDTH)
-            store(sums, 0, cosine)
-            store(sums, WIDTH, sine)
-            for antenna in range(min(WIDTH, width - lane) // 2):
-                real = imaginary = np.float32(0)
-                for sample in range(together):
-                    at = np.uintp(sample * width + 2 * antenna)
-                    real += sums[0, at] + sums[1, at + np.uintp(1)]
-                    imaginary += sums[0, at + np.uintp(1)] - sums[1, at]
-                filtered[slot, lane // 2 + antenna] = complex(real, imaginary) * mixer
-    return filtered
+            total = cosine - swap_pairs(sine) * signs
+            store(
+                partial,
+                (slot * chunks + chunk) * WIDTH,
+                total * mixer.real + swap_pairs(total) * signs * mixer.imag,
+            )
+    # Each store spills into the next slot's place, and the next store mends that.
+    filtered = np.empty(slots * width + WIDTH, np.float32)
+    for slot in range(slots):
+        for chunk in range(chunks):
+            total = like(taps, 0.0)
+            for sample in range(together):
+                total += load(partial, (slot * chunks + chunk) * WIDTH + sample * width)
+            store(filtered, slot * width + chunk * WIDTH, total)
+    return filtered[: slots * width].view(np.complex64).reshape(slots, antennas)
 
 
 @inlined
@@ -86,13 +96,14 @@ def _taps(width: int, together: int, omega: float, length: int) -> tuple[NDArray
     """Where each vector of a window starts, and its (cosine, sine) taps, repeated across a sample's parts."""
     vectors = -(-length // together)
     offsets = np.empty(vectors, np.intp)
-    taps = np.zeros((vectors, 2, WIDTH), np.float32)
+    taps = scratch(2 * vectors, np.float32)
+    taps.fill(0)
     tap, turn = 1 / length + 0j, cmath.rect(1.0, omega)
     for sample in range(length):
         vector = sample // together
         first = max(0, min(vector * together, length - together))  # the last overlaps, to stay in the window
         offsets[vector] = first * width
         for lane in range((sample - first) * width, min((sample - first + 1) * width, WIDTH)):
-            taps[vector, 0, lane], taps[vector, 1, lane] = tap.real, tap.imag
+            taps[2 * vector, lane], taps[2 * vector + 1, lane] = tap.real, tap.imag
         tap *= turn
     return offsets, taps

@@ -4,10 +4,11 @@ from collections import Counter
 
 import numpy as np
 
+from receiver.arrays import Samples
 from receiver.frame import BEACON_SLOTS, FrameLayout
 from receiver.frontend.acquisition import Acquisition
 from receiver.frontend.beacon import observe, read
-from receiver.frontend.buffer import SampleWindow
+from receiver.frontend.buffer import SPARE_ROWS, SampleWindow
 from receiver.frontend.clipping import clipped_values
 from receiver.frontend.events import Break, Event, Frame, Preamble
 from receiver.frontend.matched_filter import filter_slots
@@ -29,12 +30,14 @@ class FrontEnd:
         self._acquisition = Acquisition(layout, sample_rate, max_offset_hz)
         self._tracker = Tracker(layout, antennas, sample_rate)
         self._beacon_span = BEACON_SLOTS * layout.slot_samples
+        self._history = self._beacon_span + self._acquisition.reach_back  # kept from before _search_from
         self._preamble_reach = layout.preamble_slots * layout.slot_samples + self._acquisition.reach_back
         self._window: SampleWindow | None = None
         self._expected: int | None = None  # the index that continues the stream
         self._search_from = 0  # where a search goes on, or would after a loss of lock
         self._anchor: int | None = None  # start of the frame being followed
-        self._pending: tuple[Preamble, int] | None = None  # its preamble, and the index at which it is whole
+        self._preamble: Preamble | None = None  # its preamble, once that has come
+        self._needed = 0  # the index up to which the next step needs samples
 
     @property
     def carrier_offset_hz(self) -> float | None:
@@ -61,14 +64,11 @@ class FrontEnd:
         self.counters["samples"] += len(samples)
         if samples.dtype.kind == "f" and not (finite := np.isfinite(samples)).all():
             self.counters["samples_invalid"] += int(np.sum(~finite.all(axis=(1, 2))))
-        lead = self._acquisition.reach_back
         if self._window is None:
-            self._window = SampleWindow(samples, block.index, lead, _WINDOW_FRAMES * self._layout.samples)
-            self._search_from = block.index
-        while len(samples):
-            samples = samples[self._window.extend(samples, self._search_from - self._beacon_span - lead) :]
-            while self._step(self._window, events):
-                pass
+            capacity = _WINDOW_FRAMES * self._layout.samples
+            self._window = SampleWindow.before(samples, block.index, self._acquisition.reach_back, capacity)
+            self._resume_search(block.index)
+        self._consume(samples, block.index, self._window, events)
         return events
 
     def warm_up(self) -> None:
@@ -90,53 +90,66 @@ class FrontEnd:
         self._window = None
         return self._lose_lock(faulty=False)
 
+    def _consume(self, samples: Samples, index: int, window: SampleWindow, events: list[Event]) -> None:
+        """Copy the samples through the window, but for the middle of a long block, which is read in place."""
+        end = index + len(samples)
+        in_place = samples.flags.c_contiguous and samples.flags.writeable
+        while window.end < end:
+            keep_from = self._search_from - self._history
+            if in_place and index <= keep_from and self._needed <= end - SPARE_ROWS:
+                self._work(SampleWindow(samples, index, end - SPARE_ROWS), events)
+                window.first = window.end = self._search_from - self._history
+            else:
+                window.extend(samples[window.end - index : self._needed - index], keep_from)
+                self._work(window, events)
+
+    def _work(self, window: SampleWindow, events: list[Event]) -> None:
+        """Take every step whose samples have come."""
+        while window.end >= self._needed:
+            if self._anchor is None:
+                self._search(window)
+            elif self._preamble is None:
+                self._follow(window, self._anchor, events)
+            else:
+                self._finish(window, self._anchor, self._preamble, events)
+
     def _lose_lock(self, faulty: bool) -> list[Event]:
         was_locked, self.locked = self.locked, False
-        self._anchor = self._pending = None
         return [Break(faulty)] if was_locked else []
 
-    def _step(self, window: SampleWindow, events: list[Event]) -> bool:
-        """Do the next piece of work, if its samples have come."""
-        anchor = self._anchor
-        if anchor is None:
-            if ready := window.end >= self._search_from + self._acquisition.span:
-                self._search(window)
-        elif self._pending is None:
-            if ready := window.end >= anchor + self._preamble_reach:
-                self._follow(window, anchor, events)
-        elif ready := window.end >= self._pending[1]:
-            self._finish(window, anchor, *self._pending, events)
-        return ready
+    def _resume_search(self, index: int) -> None:
+        self._anchor = self._preamble = None
+        self._search_from, self._needed = index, index + self._acquisition.span
 
     def _search(self, window: SampleWindow) -> None:
         fix = self._acquisition.search(window.raw, self._search_from - window.first)
         if fix is None:
-            self._search_from += self._layout.samples
+            self._resume_search(self._search_from + self._layout.samples)
         else:
             self._tracker.start(fix)
             self._anchor = window.first + fix.anchor
+            self._needed = self._anchor + self._preamble_reach
 
     def _follow(self, window: SampleWindow, anchor: int, events: list[Event]) -> None:
-        followed = self._tracker.preamble(window.raw, anchor - window.first)
-        if followed is not None or not self.locked:
+        self._preamble, reach = self._tracker.preamble(window.raw, anchor - window.first)
+        if self._preamble is not None or not self.locked:
             # Lost samples make the next beacon early, so a search after a loss starts right behind this one.
             self._search_from = anchor + self._beacon_span
-        if followed is None:
+        if self._preamble is None:
             self.counters["lock_losses"] += self.locked
             events += self._lose_lock(faulty=True)
-            return
-        quiet, channel, gain_epoch, reach = followed
-        preamble = Preamble(quiet, channel[0], channel[1:], gain_epoch)
-        self.locked, self._pending = True, (preamble, anchor + reach)
-        events.append(preamble)
+            self._resume_search(self._search_from)
+        else:
+            self.locked, self._needed = True, anchor + reach
+            events.append(self._preamble)
 
-    def _finish(
-        self, window: SampleWindow, anchor: int, preamble: Preamble, end: int, events: list[Event]
-    ) -> None:
-        data, offset, advance, finite = self._tracker.data(window.raw, anchor - window.first)
-        self._anchor, self._pending = anchor + advance, None
+    def _finish(self, window: SampleWindow, anchor: int, preamble: Preamble, events: list[Event]) -> None:
+        row = anchor - window.first
+        data, offset, advance, finite = self._tracker.data(window.raw, row)
         if finite:
-            clipped = clipped_values(window.samples[anchor - window.first : end - window.first])
+            clipped = clipped_values(window.samples[row : self._needed - window.first])
             events.append(Frame(preamble, anchor + offset, data, clipped))
         else:
             self.counters["frames_dropped"] += 1
+        self._anchor, self._preamble = anchor + advance, None
+        self._needed = self._anchor + self._preamble_reach

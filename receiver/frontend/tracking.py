@@ -11,6 +11,7 @@ from receiver.compiled import inlined, kernel
 from receiver.frame import BEACON_SLOTS, FrameLayout
 from receiver.frontend.acquisition import MIN_SINR, Fix
 from receiver.frontend.beacon import CHIPS, MIDDLE_CHIP, Observation, Reading, observe, read
+from receiver.frontend.events import Preamble
 from receiver.frontend.matched_filter import RawSamples, filter_slots
 from receiver.hermitian import apply, inner, invert
 
@@ -58,14 +59,14 @@ class Tracker:
         state["carrier"] = (0.0, fix.omega * self._layout.samples, 0.0, 0.0, 0.01)
         state["beacons"] = state["too_high"] = state["too_low"] = 0
 
-    def preamble(self, samples: RawSamples, anchor: int) -> tuple[Complex, Complex, int, int] | None:
+    def preamble(self, samples: RawSamples, anchor: int) -> tuple[Preamble | None, int]:
         """Follow the beacon near row ``anchor``; ``None`` if it is not where and what it should be.
 
-        Returns the quiet slots, the beacon vector stacked on its covariance, a count of the steps seen in the
-        receive gains, and how many rows from ``anchor`` the frame's data slots reach.
+        Also returns how many rows from ``anchor`` the frame's data slots reach.
         """
-        held, slots, gain_epoch, reach = _follow_beacon(samples, anchor, self._states, self._channel)
-        return (slots[BEACON_SLOTS:], self._channel.copy(), gain_epoch, reach) if held else None
+        held, quiet, gain_epoch, reach = _follow_beacon(samples, anchor, self._states, self._channel)
+        channel = self._channel.copy()
+        return Preamble(quiet, channel[0], channel[1:], gain_epoch) if held else None, reach
 
     def data(self, samples: RawSamples, anchor: int) -> tuple[Complex, int, int, bool]:
         """The data slots; the rows from ``anchor`` to them and to the next frame; whether they are finite."""
@@ -124,7 +125,7 @@ def _follow_beacon(
     state.beacons += 1
     state.sinr = reading.sinr
     last = _slot_clock(state, BEACON_SLOTS + state.quiet + state.data - 1)[0]
-    return True, seen.slots, state.gain_epoch, math.floor(last + 0.5) + state.pulse
+    return True, seen.slots[BEACON_SLOTS:], state.gain_epoch, math.floor(last + 0.5) + state.pulse
 
 
 @kernel
@@ -132,9 +133,9 @@ def _filter_data(samples: RawSamples, anchor: int, states: Any) -> tuple[Complex
     state = states[0]
     start, spacing, phase, omega = _slot_clock(state, BEACON_SLOTS + state.quiet)
     slots = filter_slots(samples, anchor, start, spacing, phase, omega, state.pulse, state.data)
-    finite = True
-    for part in slots.reshape(-1).view(np.float32):
-        finite &= math.isfinite(part)
+    parts, finite = slots.reshape(-1).view(np.float32), True
+    for part in range(len(parts)):
+        finite &= math.isfinite(parts[part])
     _predict(state.timing, 0.0, _CLOCK_WANDER**2)
     frequency_walk = (2 * np.pi * _WANDER_HZ * state.frame_s) ** 2 * state.frame_s
     _predict(state.carrier, _PHASE_NOISE**2 * state.frame_s, frequency_walk)

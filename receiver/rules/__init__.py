@@ -11,7 +11,7 @@ from receiver.errors import InputError, suggest
 from receiver.model import Model
 from receiver.rules import exact, quadratic
 from receiver.rules.igmm_glrt import IgmmGlrt
-from receiver.rules.is_glrt import IdealSensorsGlrt
+from receiver.rules.projected import IdealSensorsGlrt, UnjammedEnergy
 from receiver.rules.rule import Rule
 from receiver.sampling import draw_slots
 from receiver.tables import normalise_word
@@ -38,7 +38,7 @@ RULES = {
     "wl1": RuleEntry(lambda model: quadratic.widely_linear(model, 1)),
     "igmm": RuleEntry(quadratic.moment_matching),
     "is-glrt": RuleEntry(IdealSensorsGlrt, "steering"),
-    "nlos-glrt": RuleEntry(quadratic.unjammed_energy, "steering", coherent=False),
+    "nlos-glrt": RuleEntry(UnjammedEnergy, "steering", coherent=False),
     "igmm-glrt": RuleEntry(IgmmGlrt, "steering"),
     "adaptive": RuleEntry(exact.adaptive, "covariance", exact=True),
     "adaptive-wl": RuleEntry(

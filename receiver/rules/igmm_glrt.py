@@ -23,6 +23,7 @@ from receiver.lanes import (
 )
 from receiver.model import Model
 from receiver.rules.moments import slot_moments, unjammed_basis
+from receiver.rules.projected import project
 from receiver.rules.rule import Rule, group_count, transpose_group
 
 _GRID_STEP = 0.5  # octaves of t. Each term of the cost is about three octaves wide, so no valley hides.
@@ -92,29 +93,13 @@ def _igmm_glrt(parts: Real, scale: float, cost0: _Cost, cost1: _Cost) -> Real:
         first = transpose_group(parts, group, scale, columns)
         difference = like(columns, 0.0)
         for cost in (cost1, cost0):
-            total = _project(columns, cost.basis, squares)
+            total = project(columns, cost.basis, squares)
+            for row in range(len(squares)):
+                store(squares, row * WIDTH, load(squares, row * WIDTH) * load(squares, row * WIDTH))
             lowest = _minimise(cost, squares, total, scanned) + 0.0 * total  # the product hands NaN on
             difference = lowest + cost.constant - difference
         store(statistics, first, 0.5 * difference)
     return statistics
-
-
-@inlined
-def _project(columns: Real, basis: Real, squares: Real) -> Lanes:
-    """Fill ``squares`` with v^2 and return their sum."""
-    width = len(columns)
-    total = like(columns, 0.0)
-    for pair in range(len(basis) // 2):
-        row = 2 * pair
-        v, w = like(columns, basis[row, width]), like(columns, basis[row + 1, width])
-        for column in range(width):
-            part = load(columns, column * WIDTH)
-            v += part * basis[row, column]
-            w += part * basis[row + 1, column]
-        store(squares, row * WIDTH, v * v)
-        store(squares, (row + 1) * WIDTH, w * w)
-        total += v * v + w * w
-    return total
 
 
 @inlined

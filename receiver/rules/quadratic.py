@@ -7,7 +7,7 @@ from receiver.compiled import inlined, kernel
 from receiver.errors import InputError
 from receiver.lanes import WIDTH, Lanes, lane_sum, like, load, scratch, store, where
 from receiver.model import Model
-from receiver.rules.moments import real_vectors, slot_moments, unjammed_basis
+from receiver.rules.moments import real_vectors, slot_moments
 from receiver.rules.rule import Rule, group_count, transpose_group
 
 
@@ -23,12 +23,6 @@ def ideal_sensors(model: Model) -> Rule:
 def energy(model: Model) -> Rule:
     """``|y|^2``, the optimal rule for equally strong sensors with no line of sight."""
     return BeamPlusEnergy(np.zeros(2 * model.antennas), energy_weight=1)
-
-
-def unjammed_energy(model: Model) -> Rule:
-    """``|P y|^2``, where P projects the jammers' lines of sight out."""
-    basis = unjammed_basis(model)
-    return Quadratic(basis.T @ basis, np.zeros(2 * model.antennas), 0.0)
 
 
 def widely_linear(model: Model, hypothesis: int, interference: Complex | None = None) -> Rule:
@@ -113,19 +107,17 @@ class Quadratic(Rule):
 
     def __init__(self, matrix: Real, linear: Real, constant: float) -> None:
         super().__init__(len(matrix) // 2)
-        self._terms = (lower_triangle(matrix), linear, constant)
+        triangle = np.ascontiguousarray(
+            np.tril(matrix) + np.tril(matrix.T, -1)
+        )  # the same form, half the work
+        self._terms = (triangle, linear, constant)
 
     def _evaluate(self, parts: Real) -> Real:
         return _quadratic(parts, *self._terms)
 
 
-def lower_triangle(matrix: Real) -> Real:
-    """The lower triangular matrix with the same quadratic form."""
-    return np.ascontiguousarray(np.tril(matrix) + np.tril(matrix.T, -1))
-
-
 @inlined
-def quadratic_form(columns: Real, triangle: Real, linear: Real) -> Lanes:
+def _quadratic_form(columns: Real, triangle: Real, linear: Real) -> Lanes:
     """Two rows at a time, which share their loads."""
     total = like(columns, 0.0)
     for antenna in range(len(linear) // 2):
@@ -146,5 +138,5 @@ def _quadratic(parts: Real, triangle: Real, linear: Real, constant: float) -> Re
     columns = scratch(len(linear), np.float64)
     for group in range(group_count(parts)):
         first = transpose_group(parts, group, 1.0, columns)
-        store(statistics, first, quadratic_form(columns, triangle, linear) + constant)
+        store(statistics, first, _quadratic_form(columns, triangle, linear) + constant)
     return statistics
