@@ -54,17 +54,33 @@ def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = 
         free = np.full(sensors, carrier == "free")
     chosen = [fit.free() if runs_free else fit.locked() for fit, runs_free in zip(fits, free, strict=True)]
     los, scatter = (np.array(column) for column in zip(*chosen, strict=True))
+    resolution = np.array([fit.scatter_resolution for fit in fits])
+    scatter = _steady_scatter(scatter, (abs(los) ** 2).mean(axis=1), resolution)
     fading_slots = max(1, round(sensors * max(fit.fading_turns for fit in fits)))
     return Channels(
         basis @ los.T * ~silent,
         scatter * ~silent,
-        np.array([fit.scatter_resolution for fit in fits]),
+        resolution,
         free,
         silent,
         masked,
         fading_slots,
         interference,
     )
+
+
+def _steady_scatter(measured: Real, direct: Real, resolution: Real) -> Real:
+    """Draw scattered powers that drown in their error towards what the site's strong sensors suggest.
+
+    Taken as measured, they would be cut off at zero and so too high on average, which under heavy jamming adds
+    up to several times the true scatter. A power well clear of its error is left as it is.
+    """
+    total = direct + measured
+    expected = total * (measured @ total) / (total @ total or 1)
+    departure = measured - expected
+    by_prior = expected**2 / (expected**2 + (resolution / 2) ** 2)
+    by_evidence = 1 - resolution**2 / np.maximum(departure**2, resolution**2)
+    return np.asarray(expected + departure * np.maximum(by_prior, by_evidence))
 
 
 def own_slots(capture: Capture, sensor: int, sensors: int) -> Complex:

@@ -123,7 +123,7 @@ def _follow_beacon(
         _correct(state.carrier, turn, reading.phase_variance)
     _correct(state.timing, reading.delay, reading.delay_variance + _EDGE_VARIANCE)
     state.beacons += 1
-    state.sinr = reading.sinr
+    state.sinr += (reading.sinr - state.sinr) / min(state.beacons, 16)
     last = _slot_clock(state, BEACON_SLOTS + state.quiet + state.data - 1)[0]
     return True, seen.slots[BEACON_SLOTS:], state.gain_epoch, math.floor(last + 0.5) + state.pulse
 
