@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.arrays import Complex
+from receiver.arrays import Complex, Real
 from receiver.errors import InputError
 from receiver.frame import BEACON_CHIPS
 from receiver.frontend import Break, Frame, FrontEnd, Preamble
@@ -64,6 +64,9 @@ class Capture:
         gains, _ = chain_gains(
             self.beacon, self.beacon_covariance + level * other.beacon_covariance, other.beacon
         )
+        return self.without_gains(gains)
+
+    def without_gains(self, gains: Complex | Real) -> "Capture":
         return replace(self, quiet=self.quiet / gains, data=self.data / gains, beacon=self.beacon / gains)
 
 

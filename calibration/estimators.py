@@ -13,7 +13,6 @@ Carrier = Literal["auto", "locked", "free"]
 
 _ITERATIONS = 12
 _SIGMAS = 4.5  # by which an effect must stand out of the noise to be believed
-_AUDIBLE = 0.1  # of the noise: a sensor this strong is worth hearing
 _MIN_FADING_SHARE = 0.2  # of a slot's variance, for a sensor's fading to be timed
 
 
@@ -24,7 +23,7 @@ class Channels:
     scatter_resolution: Real  # (K,) two standard errors of a scattered power near zero
     free_running: Mask
     silent: Mask  # not heard, so their channels are zero
-    masked: Mask  # not heard, but a jammer is strong enough to hide them
+    masked: Mask  # not heard, but a jammer may be hiding them
     fading_slots: int
     interference: Interference
 
@@ -43,8 +42,7 @@ def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = 
     seen_free = np.array([fit.runs_free for fit in fits])
     seen_locked = np.array([fit.has_mean for fit in fits]) & ~seen_free
     unheard = ~(seen_free | seen_locked | np.array([fit.has_scatter for fit in fits]))
-    could_hide = np.array([fit.weakest_mean > _AUDIBLE * interference.floor for fit in fits])
-    masked = unheard & could_hide & (interference.steering.size > 0)
+    masked = unheard & (interference.steering.size > 0)
     silent = unheard & ~masked
     if not isinstance(carrier, str):
         free = carrier
@@ -72,8 +70,8 @@ def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = 
 def _steady_scatter(measured: Real, direct: Real, resolution: Real) -> Real:
     """Draw scattered powers that drown in their error towards what the site's strong sensors suggest.
 
-    Taken as measured, they would be cut off at zero and so too high on average, which under heavy jamming adds
-    up to several times the true scatter. A power well clear of its error is left as it is.
+    Taken as measured, they would be cut off at zero and so too high on average, which under heavy jamming
+    adds up to several times the true scatter. A power well clear of its error is left as it is.
     """
     total = direct + measured
     expected = total * (measured @ total) / (total @ total or 1)
@@ -139,7 +137,6 @@ class _SensorFit:
         self.runs_free = wandering_power > max(steady_power, 2 * _SIGMAS * error * antennas**0.5)
         chance = (antennas + _SIGMAS * antennas**0.5 + 6) * alike / count
         self.has_mean = steady_power > chance
-        self.weakest_mean = chance * background.powers[-1] / antennas  # per antenna, seen from any direction
         self.scatter_resolution = 2 * error / np.sqrt(np.sum(background.powers**-2.0))
         self.has_scatter = share > _SIGMAS * np.sqrt((1 / count + 1 / background.slots) / antennas)
 

@@ -14,6 +14,7 @@ MIN_SLOTS_PER_SENSOR = 20
 _AMPLE_SLOTS_PER_SENSOR = 400
 _DEAD_POWER = 1e-3  # of the other antennas'
 _DEAF_POWER = 0.01
+_UNEQUAL_DB = 6
 _MISFIT = 1.25  # held-out residual power over what the model expects
 
 
@@ -66,11 +67,18 @@ def require_usable(capture: Capture, sensors: int) -> None:
         )
 
 
-def find_warnings(capture: Capture, channels: Channels, held_out: HeldOutCheck) -> Iterator[str]:
+def find_warnings(
+    capture: Capture, channels: Channels, held_out: HeldOutCheck, chain_gains: Real
+) -> Iterator[str]:
     sensors, antennas = len(channels.scatter), len(capture.beacon)
     beacon = abs(capture.beacon) ** 2 / capture.quiet_covariance.diagonal().real
     if (deaf := beacon < _DEAF_POWER * beacon.max()).any():
         yield f"Dead {_listed('antenna', deaf)}: noise, but no beacon. Check the antenna and its cable."
+    if (spread_db := 20 * np.log10(chain_gains.max() / chain_gains.min())) > _UNEQUAL_DB:
+        yield (
+            f"The receive chains differ by {spread_db:.0f} dB in noise, "
+            f"antenna {chain_gains.argmin()} being the lowest. The model levels that, but check their gains."
+        )
     if channels.silent.any():
         yield (
             f"Silent {_listed('sensor', channels.silent)}: nothing was heard in the training slots, so the "
@@ -78,8 +86,8 @@ def find_warnings(capture: Capture, channels: Channels, held_out: HeldOutCheck) 
         )
     if channels.masked.any():
         yield (
-            f"Cannot tell {_listed('sensor', channels.masked)} from the jamming: in a jammer's direction, or "
-            "silent. Longer training, or training without the jammer, would tell."
+            f"Silent or masked {_listed('sensor', channels.masked)}: nothing stands out of the jamming. "
+            "Check power, range and training mode, or train for longer or without the jammer."
         )
     if capture.clipped_frames:
         yield (

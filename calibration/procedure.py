@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calibration.capture import Capture
+from calibration.chains import noise_gains
 from calibration.choice import MAX_LOAD, Candidate, assess_rules, choose
 from calibration.estimators import Channels, estimate_channels
 from calibration.findings import HeldOutCheck, check_held_out, find_warnings, require_usable, slots_per_sensor
@@ -49,11 +50,13 @@ def calibrate(
     sensors = settings.sensors.count
     require_usable(training, sensors)
     require_training(training, sensors)
+    chain_gains = noise_gains(training.quiet_covariance, len(training.quiet_slots))
+    training = training.without_gains(chain_gains)
     channels = estimate_channels(training, sensors, settings.sensors.carrier)
     if (channels.silent | channels.masked).all():
         raise InputError("This is not a training recording: no sensor is heard in it. Are they switched on?")
     held_out = check_held_out(training, channels.free_running)
-    warnings = list(find_warnings(training, channels, held_out))
+    warnings = list(find_warnings(training, channels, held_out, chain_gains))
     learned = {
         name: learn_rates(capture.with_gains_of(training), channels, slots_per_sensor(training, sensors))
         for name, capture in (("pf", without_event), ("pd", with_event))

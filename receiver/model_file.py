@@ -82,7 +82,7 @@ def read_model(path: Path) -> Model:
     if document.pop("format", None) != FORMAT:
         raise InputError(f"{path} is not a model file. Make one with 'dfc calibrate' or Model.save.")
     if (version := document.pop("version", None)) != VERSION:
-        raise InputError(f"{path} has model format {version}; this release reads {VERSION}. Upgrade it.")
+        raise InputError(f"{path} has model format {version!r}; this release reads {VERSION}. Upgrade it.")
     record = check_table(document, _ModelRecord, f"The model {path}")
     values = dict(record)
     try:

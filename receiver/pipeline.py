@@ -37,7 +37,8 @@ class _Decided(NamedTuple):
     """A frame's decisions, until the next beacon tells whether they can be trusted."""
 
     fields: dict[str, Any]
-    decisions: Mask
+    detections: int
+    alarming: Mask  # the decisions as the alarm sees them
     published: bool
 
 
@@ -59,7 +60,7 @@ class Pipeline:
         measured = model.calibration.fading_slots if model.calibration else 1
         persistence = settings.alarm.persistence_slots or max(self._layout.data_slots, measured)
         self._alarm = Alarm(
-            detector.pfa,
+            settings.detector.pfa,
             detector.detection,
             settings.alarm.mean_time_between_false_s * slot_rate,
             persistence,
@@ -224,13 +225,15 @@ class Pipeline:
             "decisions": decisions.view(np.uint8).tolist(),
             "flags": [flag for flag, applies in flags if applies],
         }
-        return _Decided(fields, decisions, published=False)
+        return _Decided(
+            fields, int(np.count_nonzero(decisions)), statistics > detector.alarm_threshold, published=False
+        )
 
     def _publish(self, frame: _Decided) -> Message:
         counters = self._counters
         counters["frames"] += 1
-        counters["slots"] += len(frame.decisions)
-        counters["detections"] += int(np.count_nonzero(frame.decisions))
+        counters["slots"] += len(frame.alarming)
+        counters["detections"] += frame.detections
         counters["frames_clipped"] += "clipped" in frame.fields["flags"]
         return Message("decisions", frame.fields)
 
@@ -239,7 +242,7 @@ class Pipeline:
         if "settling" in frame.fields["flags"]:
             return []
         messages = []
-        for slot, raised in self._alarm.update(frame.decisions):
+        for slot, raised in self._alarm.update(frame.alarming):
             time_ns = frame.fields["time_ns"] + round(slot * self._layout.slot_samples * self._sample_ns)
             sample = frame.fields["sample"] + slot * indices_per_slot
             self._alarm_since_ns = time_ns

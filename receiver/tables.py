@@ -58,6 +58,11 @@ def load_toml(path: Path, schema: type[T], what: str) -> T:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if "\xa0" in text:
+            line = text.count("\n", 0, text.index("\xa0")) + 1
+            raise InputError(
+                f"The {what} {path} is not valid TOML: {error}. Line {line} has a no-break space; retype it."
+            ) from None
         raise InputError(
             f"The {what} {path} is not valid TOML: {error}. "
             'Text needs straight quotes ("..."), and numbers a decimal point and no unit.'

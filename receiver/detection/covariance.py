@@ -1,5 +1,6 @@
 """A running covariance of the quiet slots that starts afresh when the jamming changes."""
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -8,21 +9,25 @@ from receiver.arrays import Complex
 from receiver.compiled import inlined, kernel
 from receiver.hermitian import invert, scatter_matrix
 
-_MEMORY_FRAMES = 128
+MEMORY_FRAMES = 128
 _RECENT_FRAMES = 8  # tested together, for changes too small to show in one frame
+_DRIFT_FRAMES = 4  # kept when the jamming has drifted
 _MARGIN = 3  # a change must stand this far above what the same jamming has shown before
+_SURELY_A_STEP = 4  # times the bar, in one frame
 _HABIT_DECAY = 0.995  # per frame
-_STREAK_FRAMES = 64  # restarts this close together form a streak
-_RESTLESS_STREAK = 3
-_UNREST_DECAY, _UNREST_GROWTH = 0.98, 1.15  # per frame
+
+
+class Change(Enum):
+    NONE = auto()
+    DRIFT = auto()  # unlike the past, but like the frame before: a fading or moving jammer, or a small step
+    STEP = auto()
 
 
 class CovarianceTrack(NamedTuple):
     """Immutable, so that a frame found faulty is undone by going back to the track before it.
 
-    A pulsed jammer differs from frame to frame without ever changing its ways, and restarting for each pulse
-    would leave the detector unsettled for good. So the bar for a change rises with the ``habit`` of past
-    frames, and after a streak of restarts, with the ``unrest`` for as long as it lasts.
+    A pulsed jammer differs from frame to frame without ever changing its ways, so the bar for a change rises
+    with the ``habit`` of past frames.
     """
 
     older: Complex  # (N, N) sum of y y^H, fading with age
@@ -30,13 +35,10 @@ class CovarianceTrack(NamedTuple):
     recent: Complex  # (up to _RECENT_FRAMES, N, N), one sum per frame
     frame_slots: int
     habit: float = 0.0  # fading peak of the divergence of frames that were no change
-    unrest: float = 0.0  # the same, counting gradual divergence and restarts too
-    streak: int = 0
-    age: int = 0  # frames since the last restart
 
     @classmethod
     def starting_from(cls, covariance: Complex, frames: int, frame_slots: int) -> "CovarianceTrack":
-        slots = float(min(frames, _MEMORY_FRAMES // 2) * frame_slots)
+        slots = float(min(frames, MEMORY_FRAMES // 2) * frame_slots)
         return cls(covariance * slots, slots, np.empty((0, *covariance.shape), complex), frame_slots)
 
     @property
@@ -47,38 +49,34 @@ class CovarianceTrack(NamedTuple):
     def covariance(self) -> Complex:
         return np.asarray((self.older + self.recent.sum(axis=0)) / self.slots)
 
-    def after(self, quiet: Complex) -> tuple["CovarianceTrack", bool]:
-        """The track with one more frame's quiet slots, and whether they made it start afresh."""
-        older, older_slots, recent, sudden, gradual = _advance(
+    def after(self, quiet: Complex) -> tuple["CovarianceTrack", Change]:
+        """The track with one more frame's quiet slots, and whether they made it forget the past."""
+        older, older_slots, recent, jump, sudden, gradual = _advance(
             self.older, self.older_slots, self.recent, quiet
         )
         freedom = older.size
-        chance = freedom + 6 * (2 * freedom) ** 0.5 + 12  # chi-squared passes this about once in a million
-        divergence = max(sudden, gradual)
-        bar = max(chance, _MARGIN * self.habit, _MARGIN * self.unrest * (self.streak >= _RESTLESS_STREAK))
-        if divergence > bar:
-            streak = self.streak + 1 if self.age < _STREAK_FRAMES else 1
-            unrest = max(divergence, self.unrest)
+        margin = 6 * (2 * freedom) ** 0.5 + 12  # by which chi-squared passes its mean about once in a million
+        bar = max(freedom + margin, _MARGIN * self.habit)
+        if sudden > (bar if jump > max(freedom + margin / 2, self.habit / 2) else _SURELY_A_STEP * bar):
+            return CovarianceTrack(0 * older, 0.0, recent[-1:], self.frame_slots), Change.STEP
+        # Drift must not raise the bar against itself, so only what differs from the last frame is habit.
+        habit = max(min(sudden, 2 * jump), self.habit * _HABIT_DECAY)
+        if max(sudden, gradual) > bar:
             return CovarianceTrack(
-                0 * older, 0.0, recent[-1:], self.frame_slots, 0.0, unrest, streak, 0
-            ), True
-        habit = max(sudden, self.habit * _HABIT_DECAY)
-        unrest = max(self.unrest * _UNREST_DECAY, min(divergence, self.unrest * _UNREST_GROWTH))
-        streak = self.streak if unrest > chance else 0
-        return CovarianceTrack(
-            older, older_slots, recent, self.frame_slots, habit, unrest, streak, self.age + 1
-        ), False
+                0 * older, 0.0, recent[-_DRIFT_FRAMES:], self.frame_slots, min(habit, jump)
+            ), Change.DRIFT
+        return CovarianceTrack(older, older_slots, recent, self.frame_slots, habit), Change.NONE
 
 
 @kernel
 def _advance(
     older: Complex, older_slots: float, recent: Complex, quiet: Complex
-) -> tuple[Complex, float, Complex, float, float]:
-    """The new sums, then the divergences of this frame and of the recent frames from those before."""
+) -> tuple[Complex, float, Complex, float, float, float]:
+    """The new sums, then three divergences: this frame from the last and from all, and recent from older."""
     slots, size = quiet.shape
     newest = scatter_matrix(quiet)
     retired = int(len(recent) == _RECENT_FRAMES)
-    keep = 1 - retired / _MEMORY_FRAMES
+    keep = 1 - retired / MEMORY_FRAMES
     frames = len(recent) + 1 - retired
     shifted = np.empty((frames, size, size), np.complex128)
     faded, lately, before = older.copy(), newest.copy(), older.copy()
@@ -94,7 +92,8 @@ def _advance(
     faded_slots = older_slots * keep + retired * slots
     sudden = _divergence(newest, float(slots), before, faded_slots + (frames - 1) * slots)
     gradual = _divergence(lately, float(frames * slots), faded, faded_slots) if faded_slots else 0.0
-    return faded, faded_slots, shifted, sudden, gradual
+    jump = _divergence(newest, float(slots), shifted[frames - 2], float(slots)) if frames > 1 else sudden
+    return faded, faded_slots, shifted, jump, sudden, gradual
 
 
 @inlined

@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from receiver.arrays import Complex, Mask, Real
-from receiver.detection.covariance import CovarianceTrack
+from receiver.detection.covariance import Change
 from receiver.detection.interference import Interference, fit_interference
+from receiver.detection.regime import Regime
 from receiver.detection.threshold import NullTrials, upper_quantile
 from receiver.errors import InputError
 from receiver.frame import BEACON_CHIPS
 from receiver.frontend import Preamble
 from receiver.frontend.gains import chain_gains
+from receiver.hermitian import invert
 from receiver.model import Calibration, Model, OperatingCurve
 from receiver.rules import RULES, build_rule, resolve_rule
 from receiver.rules.rule import Rule
@@ -32,12 +35,12 @@ class _Tuning(NamedTuple):
     rule: Rule
     correction: Complex  # (N,) takes slots to the model's gains
     deaf: Mask
-    threshold: float
+    threshold: float  # for the wanted false-alarm rate, whichever the decisions use
     due: int  # the age of the next revision
 
 
 class _State(NamedTuple):
-    track: CovarianceTrack  # before the gain correction, so that a better correction applies to all of it
+    track: Regime  # before the gain correction, so that a better correction applies to all of it
     tuning: _Tuning
     trials: tuple[tuple[Real, Real], ...]  # statistics and weights, by frame
     age: int  # frames since the interference or the gains changed
@@ -55,14 +58,12 @@ class Detector:
         rule = build_rule(self.rule_name, model, settings.threads)
         uses = RULES[self.rule_name].against_jammers
         self._rule_follows = uses == "covariance" or (uses == "steering" and settings.steering == "track")
-        threshold, self.pfa, self.detection = self._operating_point()
+        threshold, self._fixed, self.detection = self._operating_point()
         antennas = model.antennas
         self._calibrated = _Tuning(
             rule, np.ones(antennas, np.complex64), np.zeros(antennas, bool), threshold, 0
         )
-        self._trials: NullTrials | None = None
-        if settings.threshold == "track" and model.calibration:
-            self._trials = NullTrials(model, settings.pfa, model.calibration.frame.quiet_slots)
+        self._frames = 0
         self._state: _State | None = None
         self._previous: _State | None = None
 
@@ -73,17 +74,24 @@ class Detector:
             np.complex64
         )
         self.statistics(slots)
-        CovarianceTrack.starting_from(model.interference, 1, len(slots)).after(slots)
+        invert(model.white_noise)
+        if model.calibration:
+            self._trials.around(np.zeros((model.calibration.frame.quiet_slots, model.antennas), complex), 0)
+        Regime.starting_from(model.interference, 1, len(slots)).after(slots)
 
     @property
     def threshold(self) -> float:
-        return self._tuning.threshold
+        return self._tuning.threshold if self._fixed is None else self._fixed
+
+    @property
+    def alarm_threshold(self) -> float:
+        """Never under the tracked one, so that alarms keep their promise when a fixed one does not."""
+        return max(self.threshold, self._tuning.threshold)
 
     @property
     def settled(self) -> bool:
         state = self._state
-        follows = self._rule_follows or self._trials is not None
-        return state is None or not follows or state.as_calibrated or state.age >= _SETTLING_FRAMES
+        return state is None or state.as_calibrated or state.age >= _SETTLING_FRAMES
 
     @property
     def deaf_antennas(self) -> list[int]:
@@ -98,26 +106,32 @@ class Detector:
         return self._tuning.rule(slots * self._tuning.correction)
 
     def prepare(self, preamble: Preamble) -> bool:
-        """Take in a frame's beacon and quiet slots. Returns whether the interference has just changed."""
+        """Take in a frame's beacon and quiet slots. Returns whether the interference has just stepped."""
         state = self._previous = self._state
         if state is None or state.gain_epoch != preamble.gain_epoch:
             state = self._start(preamble)
-        track, changed = state.track.after(preamble.quiet)
-        if changed:
-            state = _State(track, state.tuning._replace(due=0), (), 0, False, state.gain_epoch)
-        tuning, trials = state.tuning, state.trials
-        revising = state.age >= tuning.due
-        if revising:  # from earlier frames where there are any, so that this frame's trials are a fair test
-            tuning = self._revise(state, preamble)
-        if self._trials is not None:
-            slots, weights = self._trials.around(preamble.quiet * tuning.correction, state.age)
-            # The first quarter was scored by rules that knew the interference less well.
-            kept = min(_TRIAL_FRAMES, math.ceil(0.75 * (state.age + 1)))
-            trials = (*trials, (tuning.rule(slots), weights))[-kept:]
-            if revising and not (state.as_calibrated and state.age < _CALIBRATED_FRAMES):
-                tuning = tuning._replace(threshold=upper_quantile(trials, self._settings.pfa))
-        self._state = _State(track, tuning, trials, state.age + 1, state.as_calibrated, state.gain_epoch)
-        return changed
+        track, change = state.track.after(preamble.quiet)
+        tuning, trials, age = state.tuning, state.trials, state.age
+        if change is Change.STEP:
+            trials, age = (), 0
+        elif change is Change.DRIFT and (
+            state.as_calibrated or age >= _SETTLING_FRAMES
+        ):  # the newest trials still hold
+            age = _SETTLING_FRAMES
+        as_calibrated = state.as_calibrated and change is Change.NONE
+        if age == 0:
+            tuning = self._revise(tuning, track, preamble, age)
+        # Otherwise the rule has not seen these quiet slots, which makes them a fair trial of it.
+        slots, weights = self._trials.around(preamble.quiet * tuning.correction, self._frames)
+        self._frames += 1
+        kept = min(_TRIAL_FRAMES, math.ceil(0.75 * (age + 1)))  # the first quarter tried rules that knew less
+        trials = (*trials, (tuning.rule(slots), weights))[-kept:]
+        if revising := age > 0 and (age >= tuning.due or change is Change.DRIFT):
+            tuning = self._revise(tuning, track, preamble, age)
+        if (revising or age == 0) and not (as_calibrated and age < _CALIBRATED_FRAMES):
+            tuning = tuning._replace(threshold=upper_quantile(trials, self._settings.pfa))
+        self._state = _State(track, tuning, trials, age + 1, as_calibrated, state.gain_epoch)
+        return change is Change.STEP
 
     def retract(self) -> None:
         """Forget the last preamble, whose quiet slots may have held something else."""
@@ -127,13 +141,17 @@ class Detector:
     def _tuning(self) -> _Tuning:
         return self._calibrated if self._state is None else self._state.tuning
 
+    @cached_property
+    def _trials(self) -> NullTrials:
+        return NullTrials(self._model, self._settings.pfa, self._calibration.frame.quiet_slots)
+
     @property
     def _calibration(self) -> Calibration:
         assert self._model.calibration is not None  # the pipeline takes no samples without one
         return self._model.calibration
 
-    def _operating_point(self) -> tuple[float, float, float]:
-        """The first threshold, and the false-alarm and detection rates to expect."""
+    def _operating_point(self) -> tuple[float, float | None, float]:
+        """The calibrated threshold, the fixed one if there is one, and the detection rate to expect."""
         settings = self._settings
         if settings.threshold == "bayes" and not RULES[self.rule_name].exact:
             raise InputError(
@@ -141,18 +159,17 @@ class Detector:
                 "Use the rule llr or adaptive, or another detector.threshold."
             )
         if isinstance(settings.threshold, float) and self._model.decision_covariance is not None:
-            return (
-                settings.threshold,
-                settings.pfa,
-                1.0,
-            )  # such a model cannot be simulated: take the user's word
+            return settings.threshold, settings.threshold, 1.0  # such a model cannot be simulated
         curve = self._curve()
-        if settings.threshold in ("track", "calibrated"):
-            return curve.threshold_at(settings.pfa), settings.pfa, curve.detection_at(settings.pfa)
-        bayes = math.log((1 - settings.prior) / settings.prior)
-        threshold = bayes if isinstance(settings.threshold, str) else settings.threshold
-        pfa = curve.pfa_at(threshold)
-        return threshold, pfa, curve.detection_at(pfa)
+        calibrated = curve.threshold_at(settings.pfa)
+        named = {
+            "track": None,
+            "calibrated": calibrated,
+            "bayes": math.log((1 - settings.prior) / settings.prior),
+        }
+        fixed = named[settings.threshold] if isinstance(settings.threshold, str) else settings.threshold
+        pfa = settings.pfa if fixed is None else min(settings.pfa, curve.pfa_at(fixed))
+        return calibrated, fixed, curve.detection_at(pfa)
 
     def _curve(self) -> OperatingCurve:
         calibration = self._model.calibration
@@ -166,7 +183,7 @@ class Detector:
         """Suppose the interference is as calibrated; the first quiet slots will tell if it is not."""
         gains, _ = self._gains(preamble)
         expected = self._model.interference * np.outer(gains, gains.conj())
-        track = CovarianceTrack.starting_from(expected, self._calibration.frames, len(preamble.quiet))
+        track = Regime.starting_from(expected, self._calibration.frames, len(preamble.quiet))
         return _State(track, self._calibrated, (), 0, True, preamble.gain_epoch)
 
     def _gains(self, preamble: Preamble) -> tuple[Complex, Mask]:
@@ -175,20 +192,20 @@ class Detector:
         stored_error = level * self._model.interference / (len(BEACON_CHIPS) * self._calibration.frames)
         return chain_gains(preamble.beacon, preamble.beacon_covariance + stored_error, stored)
 
-    def _fit(self, track: CovarianceTrack, correction: Complex, deaf: Mask) -> Interference:
+    def _fit(self, track: Regime, correction: Complex, deaf: Mask) -> Interference:
         covariance = track.covariance * np.outer(correction, correction.conj())
         # Quiet slots of zeros alone, from a dead chain or a noiseless simulation, still need some noise.
         least = self._model.noise * np.where(deaf, 1, 1e-4)
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal().real, least))
         return fit_interference(covariance, track.slots)
 
-    def _revise(self, state: _State, preamble: Preamble) -> _Tuning:
+    def _revise(self, old: _Tuning, track: Regime, preamble: Preamble, age: int) -> _Tuning:
         gains, deaf = self._gains(preamble)
-        correction, rule = 1 / gains, state.tuning.rule
+        correction, rule = 1 / gains, old.rule
         if self._rule_follows:
-            fitted = self._fit(state.track, correction, deaf)
+            fitted = self._fit(track, correction, deaf)
             covariance = fitted.covariance + np.diag(deaf * _DEAF_NOISE * fitted.floor)
             model = replace(self._model, interference=covariance, jammer_steering=fitted.steering)
             rule = build_rule(self.rule_name, model, self._settings.threads)
-        due = state.age + min(_REFRESH_FRAMES, max(1, state.age // 6))
-        return _Tuning(rule, correction.astype(np.complex64), deaf, state.tuning.threshold, due)
+        due = age + min(_REFRESH_FRAMES, max(1, age // 6))
+        return _Tuning(rule, correction.astype(np.complex64), deaf, old.threshold, due)

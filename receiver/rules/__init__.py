@@ -57,6 +57,12 @@ def make_rule(name: str, model: Model, *, threads: int = 1) -> Rule:
     ``threads`` spreads ``llr`` and ``adaptive`` over that many cores, with the same results.
     Warns if the rule needs carrier phases that the model's sensors do not hold.
     """
+    if not isinstance(model, Model):
+        raise InputError(
+            f"make_rule needs a Model, not {type(model).__name__}. Model.load reads one from a file."
+        )
+    if not isinstance(threads, int | np.integer) or threads < 1:
+        raise InputError(f"threads must be a whole number from 1 up, not {threads!r}.")
     name = resolve_rule(name, model)
     if caution := coherence_warning(name, model):
         warnings.warn(caution, stacklevel=2)
@@ -65,8 +71,6 @@ def make_rule(name: str, model: Model, *, threads: int = 1) -> Rule:
 
 def build_rule(name: str, model: Model, threads: int = 1) -> Rule:
     """``make_rule`` for a name from ``RULES``, for callers that handle ``coherence_warning``."""
-    if threads < 1:
-        raise InputError(f"threads must be at least 1, not {threads}.")
     entry = RULES[name]
     return entry.build(model, threads) if entry.exact else entry.build(model)
 

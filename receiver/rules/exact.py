@@ -1,5 +1,6 @@
 """The exact likelihood ratio: a sum over all 2^K decision patterns under each hypothesis."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -128,6 +129,9 @@ class ExactRule(Rule):
 @cache
 def _workers(count: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, thread_name_prefix="exact-rule")
+
+
+os.register_at_fork(after_in_child=_workers.cache_clear)  # a child inherits the pool but not its threads
 
 
 def _log2_priors(model: Model) -> Real:

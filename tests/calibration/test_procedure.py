@@ -36,12 +36,30 @@ def test_a_sound_site_gives_no_warning_and_honest_uncertainties():
     [
         (SITE.with_values("sensors", power_db=[0, 0, -100, 0, 0, 0]), 20, "Silent sensor 2:"),
         (SITE.with_values("radio", noise_counts=700), 20, "Clipping in 20 of 20 frames"),
+        (
+            SITE.with_values(jammers=[{}]).with_values("sensors", power_db=[9, 9, -100, 9, 9, 9]),
+            20,
+            "Silent or masked sensor 2:",
+        ),
         (SITE, 5, "Little data: 320 slots"),
     ],
 )
 def test_a_flaw_is_named(scenario, frames, warning):
     (found,) = calibrated(scenario, frames).warnings
     assert found.startswith(warning)
+
+
+@pytest.mark.parametrize(
+    ("gains_db", "jammers"), [([0, 2.5], 0), ([0, 3, -2, 0], 0), ([1, -1, 2, 0, -2, 0], 2)]
+)
+def test_unequal_chains_are_levelled_and_not_taken_for_jammers(gains_db, jammers):
+    level = SITE.with_values(antennas=len(gains_db), jammers=[{}] * jammers)
+    scenario = level.with_values("radio", chain_gains_db=gains_db)
+    model = calibrated(scenario).model
+    assert model.jammers == jammers
+    score = scored(scenario, served(scenario, model, 200, {"rule": "igmm-glrt"})[0])
+    assert 0.007 < score.pfa < 0.013
+    assert score.detection == pytest.approx(ideal_detection(level, ["igmm-glrt"])[0], abs=0.03)
 
 
 def test_an_unplugged_antenna_is_named():

@@ -105,6 +105,35 @@ def test_thresholds_follow_any_waveform_for_any_rule(waveform):
     assert scored(scenario, fixed, range(30, 400)).pfa > 0.1
 
 
+def test_a_slowly_fading_jammer_is_followed():
+    jammer = {"power_db": 20, "rician_db": 5, "fading_slots": 200_000}
+    scenario = SITE.with_values(jammers=[jammer], events=[{"start_frame": 300}])
+    (messages,) = served(scenario, model_of(), 400)
+    for first in range(50, 300, 50):
+        assert 0.007 < scored(scenario, messages, range(first, first + 50)).pfa < 0.013
+    assert scored(scenario, messages).detection > 0.6
+    assert [fields["state"] for fields in on_topic(messages, "alarm")] == ["raised"]
+
+
+@pytest.mark.parametrize("frames", [3, 10, 30])
+def test_a_jammer_that_keeps_switching_neither_raises_nor_stops_alarms(frames):
+    changes = [{"frame": frame, "on": frame // frames % 2 == 0} for frame in range(frames, 400, frames)]
+    scenario = SITE.with_values(changes=changes, events=[{"start_frame": 300}])
+    (messages,) = served(scenario, model_of(), 400)
+    assert 0.007 < scored(scenario, messages, range(60, 300)).pfa < 0.013
+    (alarm,) = on_topic(messages, "alarm")
+    assert Transmitter(scenario).truth.hypotheses_at(alarm["sample"]).all()
+
+
+def test_a_fixed_threshold_that_a_jammer_breaks_raises_no_alarm():
+    scenario = IDLE.with_values(changes=[{"frame": 10, "power_step_db": 10}])
+    for messages in served(
+        scenario, model_of(), 150, {"threshold": "bayes"}, {"rule": "igmm", "threshold": "calibrated"}
+    ):
+        assert scored(scenario, messages).pfa > 0.1
+        assert not on_topic(messages, "alarm")
+
+
 def test_as_many_jammers_as_antennas():
     pair = SITE.with_values(antennas=2, jammers=[])
     jammers = [{"bearing_deg": 60, "power_db": 8}, {"bearing_deg": 120, "power_db": 3}]

@@ -46,6 +46,7 @@ def test_a_legacy_code_page_is_not_guessed(tmp_path):
         ("[sensors]\ncont = 3", "unknown key 'sensors.cont'. Did you mean 'count'"),
         ("[sensor]\ncount = 3", "Did you mean 'sensors'"),
         ("[sensors]\ncount = 3\npfa = 0.1", r"belongs under \[detector\]"),
+        ("[sensors]\ncount =\xa03", "Line 2 has a no-break space"),
         ("[sensors]\ncount = true", "not a switch"),
         ("[sensors]\ncount = 257", "less than or equal to 256"),
         ("[sensors]\ncount = 3\npd = [0.5, 2, 0.5]", r"sensors.pd\[1\] = 2"),

@@ -22,7 +22,7 @@ def test_another_transmitters_recordings_are_calibrated_and_decided(config, tmp_
     result = dfc(
         "calibrate", reference("air/training.sigmf-meta"), "-c", config, "-o", tmp_path / "site.json"
     )
-    assert "Silent" not in result.stderr
+    assert "Silent sensor" not in result.stderr
     model, unit = Model.load(tmp_path / "site.json"), truth["counts_per_unit"]
 
     # A line of sight is a mean of 27 slots a frame; whitened by their covariance, its error is chi-squared.

@@ -28,6 +28,13 @@ def test_unheeded_persistence_would_break_that():
     assert false_alarms(10, 1, 100_000) > 50 * 2_000_000 / 100_000
 
 
+def test_an_event_that_a_jammer_has_left_faint_is_still_raised_and_held():
+    decisions = np.random.default_rng(0).random(384 * 1000) < 0.08
+    ((slot, raised),) = changes(Alarm(0.01, 0.8, 6e10, 384), decisions)
+    assert raised
+    assert slot < 384 * 400
+
+
 @given(st.integers(1, 3000), st.sampled_from([0.25, 0.8]))
 def test_an_event_raises_and_clears_once_whatever_the_batches(size, detection):
     rates = np.repeat([0.01, detection, 0.01], 2000)

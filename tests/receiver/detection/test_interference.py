@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from receiver.detection.covariance import CovarianceTrack
+from receiver.detection.covariance import Change
 from receiver.detection.interference import fit_interference
+from receiver.detection.regime import Regime
 from receiver.geometry import steering_vectors
 from tests import paper
 
@@ -31,11 +32,11 @@ def test_unequal_noise_figures_are_whitened_but_are_no_jammers():
     np.testing.assert_allclose(interference.covariance.diagonal().real, levels, rtol=0.05)
 
 
-def restarts(frames, antennas=6):
-    track, found = CovarianceTrack.starting_from(np.eye(antennas, dtype=complex), 60, 64), []
+def restarts(frames, antennas=6, kind=Change.STEP):
+    regime, found = Regime.starting_from(np.eye(antennas, dtype=complex), 60, 64), []
     for number, slots in enumerate(frames):
-        track, changed = track.after(slots.astype(np.complex64))
-        found += [number] * changed
+        regime, change = regime.after(slots.astype(np.complex64))
+        found += [number] * (change is kind)
     return found
 
 
@@ -45,11 +46,12 @@ def test_steady_noise_never_restarts_the_track_and_a_jammer_does_at_once(antenna
     calm = [quiet(rng, antennas=antennas) for _ in range(3000 // antennas)]
     jammed = [quiet(rng, [70], [10], antennas=antennas) for _ in range(40)]
     assert restarts(calm + jammed, antennas) == [len(calm)]
+    assert restarts(calm, antennas, Change.DRIFT) == []
 
 
 def test_a_change_too_small_for_one_frame_is_found_over_several():
     rng = np.random.default_rng(0)
-    (found,) = restarts(quiet(rng, [70], [0.15 * (frame >= 50)]) for frame in range(100))
+    (found,) = restarts((quiet(rng, [70], [0.15 * (frame >= 50)]) for frame in range(100)), kind=Change.DRIFT)
     assert 50 < found < 60
 
 
@@ -59,3 +61,11 @@ def test_a_jammer_that_keeps_switching_does_not_keep_the_track_young(period):
     found = restarts(quiet(rng, [70], [30 * (frame % period < period / 2)]) for frame in range(1000))
     assert found[0] == 0
     assert len(found) < 8
+
+
+@pytest.mark.parametrize(("bearing", "power", "within"), [(120, 30, 3), (70, 300, 3), (70, 0, 30)])
+def test_a_switching_jammer_does_not_hide_what_comes_after_it(bearing, power, within):
+    rng = np.random.default_rng(0)
+    switching = [quiet(rng, [70], [30 * (frame % 8 < 4)]) for frame in range(100)]
+    *_, last = restarts(switching + [quiet(rng, [bearing], [power]) for _ in range(100)])
+    assert 100 <= last < 100 + within

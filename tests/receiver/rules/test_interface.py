@@ -1,9 +1,12 @@
+import multiprocessing
+
 import numpy as np
 import pytest
 
 from receiver import InputError, make_rule
 from receiver.rules import RULES, resolve_rule
 from tests import paper
+from tests.processes import PATIENCE_S
 
 MODEL = paper.site(0)
 Y = paper.slots(MODEL, 1, 100)
@@ -25,6 +28,15 @@ def test_threads_change_nothing(name):
     np.testing.assert_array_equal(make_rule(name, MODEL, threads=3)(Y), make_rule(name, MODEL)(Y))
 
 
+def test_threads_survive_a_fork():
+    rule = make_rule("llr", MODEL, threads=2)
+    rule(Y)
+    child = multiprocessing.get_context("fork").Process(target=rule, args=(Y,), daemon=True)
+    child.start()
+    child.join(PATIENCE_S)
+    assert child.exitcode == 0
+
+
 @pytest.mark.parametrize("name", RULES)
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_slot_that_is_not_finite_is_named(name, value):
@@ -44,6 +56,7 @@ def test_wrong_shapes_are_refused(y):
     ("name", "model", "message"),
     [
         ("igm", MODEL, "Did you mean 'igmm'"),
+        ("llr", "site.json", "Model.load"),
         ("clairvoyant", MODEL, "dfc evaluate"),
         ("llr", paper.site(0, sensors=21), "limited to 20 sensors"),
         ("wl0", paper.site(0, los=np.zeros((6, 8))), "no line of sight"),
