@@ -12,6 +12,7 @@ from receiver.hermitian import invert, scatter_matrix
 MEMORY_FRAMES = 128
 _RECENT_FRAMES = 8  # tested together, for changes too small to show in one frame
 _DRIFT_FRAMES = 4  # kept when the jamming has drifted
+_DRIFT_POWER = 2  # a greater change in power is a step, even if pulses hid its edge
 _MARGIN = 3  # a change must stand this far above what the same jamming has shown before
 _SURELY_A_STEP = 4  # times the bar, in one frame
 _HABIT_DECAY = 0.995  # per frame
@@ -57,14 +58,19 @@ class CovarianceTrack(NamedTuple):
         freedom = older.size
         margin = 6 * (2 * freedom) ** 0.5 + 12  # by which chi-squared passes its mean about once in a million
         bar = max(freedom + margin, _MARGIN * self.habit)
-        if sudden > (bar if jump > max(freedom + margin / 2, self.habit / 2) else _SURELY_A_STEP * bar):
-            return CovarianceTrack(0 * older, 0.0, recent[-1:], self.frame_slots), Change.STEP
         # Drift must not raise the bar against itself, so only what differs from the last frame is habit.
         habit = max(min(sudden, 2 * jump), self.habit * _HABIT_DECAY)
         if max(sudden, gradual) > bar:
-            return CovarianceTrack(
+            kept = CovarianceTrack(
                 0 * older, 0.0, recent[-_DRIFT_FRAMES:], self.frame_slots, min(habit, jump)
-            ), Change.DRIFT
+            )
+            abrupt = sudden > (
+                bar if jump > max(freedom + margin / 2, self.habit / 2) else _SURELY_A_STEP * bar
+            )
+            power = kept.covariance.trace().real / self.covariance.trace().real
+            if abrupt or not 1 / _DRIFT_POWER < power < _DRIFT_POWER:
+                return kept._replace(recent=recent[-1:], habit=0.0), Change.STEP
+            return kept, Change.DRIFT
         return CovarianceTrack(older, older_slots, recent, self.frame_slots, habit), Change.NONE
 
 
