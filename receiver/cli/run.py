@@ -17,6 +17,7 @@ def run(
     ] = None,
     model: Annotated[Path | None, Option(metavar="FILE", help="In place of detector.model.")] = None,
     rule: Annotated[str | None, Option(metavar="NAME", help="In place of detector.rule.")] = None,
+    publish: Annotated[str | None, Option(metavar="ENDPOINT", help="In place of output.publish.")] = None,
     output: Annotated[
         Path | None,
         Option(metavar="FILE", help="Also append every message as a JSON line; - is standard output."),
@@ -34,6 +35,6 @@ def run(
     def work(controls: "Controls") -> None:
         from receiver.service.launch import Invocation, launch  # slow, so after the signals are handled
 
-        launch(Invocation(config, uri, model, rule), output, controls)
+        launch(Invocation(config, uri, model, rule, publish), output, controls)
 
     supervise(work)

@@ -1,7 +1,13 @@
 """ZeroMQ endpoints, and which of them stay on this host."""
 
+import errno
 import re
+import socket
 from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
+
+import zmq
 
 from receiver.errors import InputError
 
@@ -33,3 +39,16 @@ def is_local(endpoint: str) -> bool:
     """Whether only this host can reach a checked endpoint."""
     match = _TCP.fullmatch(endpoint)
     return match is None or is_loopback(match["host"])
+
+
+def bind(server: "zmq.Socket[Any]", endpoint: str) -> None:
+    """Left alone, ZeroMQ deletes whatever is at an ipc path, be it a file or a running service's socket."""
+    if endpoint.startswith("ipc://"):
+        path = Path(endpoint.removeprefix("ipc://"))
+        if path.is_socket():
+            with socket.socket(socket.AF_UNIX) as probe:
+                if probe.connect_ex(str(path)) == 0:
+                    raise zmq.ZMQError(errno.EADDRINUSE)
+        elif path.exists():
+            raise zmq.ZMQError(errno.EEXIST)
+    server.bind(endpoint)

@@ -2,7 +2,6 @@
 
 import errno
 import logging
-import socket
 from collections import Counter
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from receiver.errors import InputError
-from receiver.outputs.endpoints import check_endpoint, is_local
+from receiver.outputs.endpoints import bind, check_endpoint, is_local
 from receiver.outputs.handshakes import FAILED, SocketEvents
 from receiver.outputs.keys import read_key_pair, read_public_key
 from receiver.outputs.messages import Fields
@@ -123,22 +122,10 @@ class Publisher:
 
     def _bind(self) -> None:
         try:
-            if self.endpoint.startswith("ipc://"):
-                _require_vacant(Path(self.endpoint.removeprefix("ipc://")))
-            self._socket.bind(self.endpoint)
+            bind(self._socket, self.endpoint)
         except zmq.ZMQError as error:
             passing = error.errno in (errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.ENODEV)
             stop = "Stop the program that holds it, or change" if error.errno == errno.EADDRINUSE else "Check"
             raise (AddressUnavailableError if passing else InputError)(
                 f"Cannot publish on {self.endpoint}: {zmq.strerror(error.errno or 0)}. {stop} output.publish."
             ) from None
-
-
-def _require_vacant(path: Path) -> None:
-    """ZeroMQ deletes whatever is at an ipc path, be it a file or the socket of a running service."""
-    if path.is_socket():
-        with socket.socket(socket.AF_UNIX) as probe:
-            if probe.connect_ex(str(path)) == 0:
-                raise zmq.ZMQError(errno.EADDRINUSE)
-    elif path.exists():
-        raise zmq.ZMQError(errno.EEXIST)

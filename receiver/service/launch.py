@@ -39,9 +39,11 @@ class Invocation:
     uri: str | None = None
     model: Path | None = None
     rule: str | None = None
+    publish: str | None = None
 
     def read(self) -> tuple[Settings, Model]:
         settings = load_settings(self.config).with_values("source", uri=self.uri)
+        settings = settings.with_values("output", publish=self.publish)
         settings = settings.with_values("detector", model=self.model, rule=normalise_word(self.rule))
         if not settings.source.uri:
             raise InputError(f"There is no source. Set source.uri in {self.config}, or give --input.")

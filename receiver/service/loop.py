@@ -11,6 +11,7 @@ from receiver.outputs.fanout import Fanout
 from receiver.outputs.messages import Fields
 from receiver.service.capture import Capture, Item
 from receiver.service.logs import printable
+from receiver.service.losses import LossWatch
 from receiver.service.notify import Notifier
 from receiver.service.reload import Reloader
 from receiver.service.signals import Controls
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
 
 _STATUS_INTERVAL_S = 1.0
 _POLL_S = 0.05
-_OVERLOAD_MEMORY_S = 60.0  # a host that is slightly too slow drops samples only now and then
-_OVERLOADED = "The host is not keeping up. Choose a cheaper rule, or raise detector.threads."
 _MISFIT_S = 2.0  # of nothing but blocks that do not fit the model, after which the source counts as lost
 
 log = logging.getLogger(__name__)
@@ -56,8 +55,7 @@ class Service:
         self._started = self._last_block = self._last_tick = time.monotonic()
         self._busy_s = 0.0
         self._load = 0.0
-        self._samples_dropped = 0
-        self._overloaded_until = self._started
+        self._losses = LossWatch()
 
     def run(self) -> None:
         """Return at the end of the stream or when asked to stop."""
@@ -130,9 +128,7 @@ class Service:
         now = time.monotonic()
         if (elapsed_s := now - self._last_tick) >= _STATUS_INTERVAL_S:
             self._load, self._busy_s, self._last_tick = min(1.0, self._busy_s / elapsed_s), 0.0, now
-            if (dropped := self._capture.counters["samples_dropped"]) > self._samples_dropped:
-                log.warning("Dropped %d samples. %s", dropped - self._samples_dropped, _OVERLOADED)
-                self._samples_dropped, self._overloaded_until = dropped, now + _OVERLOAD_MEMORY_S
+            self._losses.observe(self._capture.source.counters + self._capture.counters, now)
             self._fanout.attend()
             self._report()
 
@@ -162,9 +158,9 @@ class Service:
                 self._fanout.send(outgoing)
 
     def _problems(self, deaf_antennas: list[int]) -> list[str]:
-        overload = _OVERLOADED if time.monotonic() < self._overloaded_until else None
         return [
-            *filter(None, (self._source_problem, overload, self._reloader.problem)),
+            *filter(None, (self._source_problem, self._reloader.problem)),
+            *self._losses.problems(time.monotonic()),
             *(f"Antenna {number} hears no beacon. Check its cable." for number in deaf_antennas),
             *self._fanout.problems(),
         ]

@@ -9,7 +9,7 @@ import numpy as np
 import zmq
 
 from receiver.errors import InputError
-from receiver.outputs.endpoints import check_endpoint, is_local
+from receiver.outputs.endpoints import bind, check_endpoint, is_local
 from receiver.settings import Settings
 from receiver.sources.agreement import check_agreement
 from receiver.sources.datatypes import encode_samples, parse_datatype
@@ -133,7 +133,7 @@ class StreamSender:
         self._socket.setsockopt(zmq.XPUB_VERBOSER, 1)
         self._socket.setsockopt(zmq.XPUB_NODROP, lossless)
         try:
-            self._socket.bind(endpoint)
+            bind(self._socket, endpoint)
         except zmq.ZMQError as error:
             self.close()
             raise InputError(f"Cannot bind {endpoint}: {error.strerror}. Choose another endpoint.") from None

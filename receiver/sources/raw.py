@@ -33,6 +33,12 @@ def read_raw(path: Path, source: SourceSettings) -> Recording:
             "%s is cut short, or is not %d antenna(s) of %s. Reading the %d whole samples it holds.",
             *(path, source.antennas, datatype.name, length),
         )
+    if "antennas" not in source.model_fields_set:
+        log.warning(
+            "%s does not say how many antennas it holds: taking %d. Set source.antennas.",
+            path,
+            source.antennas,
+        )
     named = _TUNING_AND_RATE.search(path.stem)
     centre_hz, sample_rate = (float(f"{named[1]}e6"), float(f"{named[2]}e3")) if named else (None, None)
     track = Track(path, datatype, source.antennas, (0,))

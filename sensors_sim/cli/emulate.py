@@ -1,7 +1,7 @@
 """``dfc emulate``."""
 
 import signal
-import threading
+import time
 from typing import Annotated
 
 from typer import Argument, Option
@@ -56,9 +56,10 @@ def emulate(
         emulator = Emulator(driver, air, port, faults)
     except OSError as error:
         raise InputError(f"Cannot listen on port {port}: {error.strerror}. Choose another --port.") from None
-    stopping = threading.Event()
+    signals: list[int] = []  # a handler must take no lock, and runs only when the main thread wakes
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stopping.set())
+        signal.signal(number, lambda received, _: signals.append(received))
     with emulator:
         print(emulator.uri, flush=True)
-        stopping.wait()
+        while not signals:
+            time.sleep(0.1)

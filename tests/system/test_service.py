@@ -107,6 +107,9 @@ def test_a_port_in_use_is_named_and_left_to_systemd_to_retry(station, supervisor
             status=1,
             env=os.environ | {"NOTIFY_SOCKET": supervisor.getsockname()},
         )
+        recording = record(station.folder / "live", Transmitter(SCENARIO).blocks(5))
+        beside = ("--input", recording, "--publish", f"ipc://{station.folder}/beside")
+        assert "Frames decided: 5" in dfc("run", "-c", station.config, *beside).stderr
 
 
 def test_it_is_ready_without_a_source_and_follows_one_that_is_killed_and_restarted(station, supervisor):

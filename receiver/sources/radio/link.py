@@ -64,6 +64,11 @@ class Link:
     def start(self) -> None:
         sdr, settings = self._sdr, self._settings
         sdr.ctx.set_timeout(round(1000 * settings.radio.timeout_s))  # a buffer copies it when it opens
+        for component in range(2 * settings.source.antennas):
+            self._core.find_channel(f"voltage{component}").enabled = True
+        self._core.set_kernel_buffers_count(settings.radio.kernel_buffers)
+        self.restart_buffer()  # fails if another program is capturing, before any of its settings is changed
+        self._destroy_buffer()
         beacon.mute(sdr, self.board)
         tuning.tune(sdr, self.board, settings)
         if settings.radio.beacon:
@@ -72,9 +77,6 @@ class Link:
         if settings.radio.beacon:
             self._transmitting = True
             beacon.start_beacon(sdr, settings)
-        for component in range(2 * settings.source.antennas):
-            self._core.find_channel(f"voltage{component}").enabled = True
-        self._core.set_kernel_buffers_count(settings.radio.kernel_buffers)
         self.restart_buffer()
 
     def restart_buffer(self) -> None:

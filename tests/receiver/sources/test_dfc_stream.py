@@ -227,3 +227,10 @@ def test_any_header(header):
         assert block.samples.size <= SAMPLES.nbytes
         assert block.index >= 0
         assert 1 <= block.sample_rate <= 1e10
+
+
+def test_a_sender_leaves_a_file_at_its_ipc_path_alone(tmp_path):
+    (tmp_path / "site.json").write_text("precious")
+    with pytest.raises(InputError, match="exists"):
+        StreamSender(f"ipc://{tmp_path}/site.json")
+    assert (tmp_path / "site.json").read_text() == "precious"

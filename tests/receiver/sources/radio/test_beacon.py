@@ -54,3 +54,13 @@ def test_the_beacon_stops_on_close_during_a_stall():
             wait_until(lambda: not server.faults)
         wait_until(lambda: not server.connections)
         assert server.transmission is None and transmit_gain_db(server) == -89.75
+
+
+def test_a_second_program_is_refused_before_it_changes_the_gain_or_mutes_the_beacon():
+    with emulator() as server, radio(server, {"beacon": True}) as source:
+        first_samples(source)
+        with radio(server, gain_db=20) as second:
+            _, losses = read_until(second, lambda _, losses: losses)
+        assert "Another program" in losses[0]
+        assert transmit_gain_db(server) == -40
+        assert setting(server, "INPUT voltage0", "hardwaregain") == 40
