@@ -49,12 +49,19 @@ def sites(setup, jammer, antennas=6):
 
 
 def span(values, digits=4):
-    return f"{min(values):.{digits}f} to {max(values):.{digits}f}"
+    return f"{np.min(values):.{digits}f} to {np.max(values):.{digits}f}"
 
 
 def paper():
     """The paper's nine rules with calibrated thresholds, on four LOS layouts and 600 frames each"""
-    yield "Antennas", "Jammers", "False-alarm rate", "Detection less ideal", "Frames decided"
+    yield (
+        "Antennas",
+        "Jammers",
+        "False-alarm rate",
+        "Detection less ideal: GLRT rules",
+        "Other rules",
+        "Frames decided",
+    )
     choices = [{"rule": rule, "threshold": "calibrated"} for rule in PAPER_RULES]
     for antennas, (jammer, noise_known) in product((2, 6), ((None, False), ("los", False), ("los", True))):
         scores, losses = [], []
@@ -63,11 +70,14 @@ def paper():
             model = calibrated(scenario, unjammed=unjammed).model
             runs = [scored(scenario, run) for run in served(scenario, model, 600, *choices)]
             ideal = ideal_detection(scenario, PAPER_RULES, noise_known=noise_known)
-            losses += [run.detection - rate for run, rate in zip(runs, ideal, strict=True)]
+            losses.append([run.detection - rate for run, rate in zip(runs, ideal, strict=True)])
             scores += runs
         jammers = f"{len(scenario.jammers)}{', with `--unjammed`' * noise_known}"
         decided = f"{min(score.frames for score in scores) / 600:.1%}"
-        yield antennas, jammers, span([score.pfa for score in scores]), span(losses, 3), decided
+        glrt, other = (
+            np.array(losses)[:, np.isin(PAPER_RULES, GLRT_RULES, invert=rest)] for rest in (False, True)
+        )
+        yield antennas, jammers, span([score.pfa for score in scores]), span(glrt, 3), span(other, 3), decided
 
 
 def jammed():
@@ -114,7 +124,7 @@ def changes():
                 waveform,
                 name,
                 f"{pfas['adaptive']:.4f}",
-                span(pfas.values()),
+                span(list(pfas.values())),
                 f"{fixed_pfa:.4f}",
                 flagged,
                 alarms,
@@ -137,7 +147,14 @@ def free():
 
 def alarms():
     """Alarms from `adaptive-wl` on the first jammed LOS layout: 98 s without an event, and 20 events"""
-    yield "Sensor errors last", "Setting", "False alarms", "Mean time between", "Delay, median", "Longest"
+    yield (
+        "Slots that sensor errors last",
+        "Time and persistence set",
+        "False alarms",
+        "Mean time between",
+        "Delay, median",
+        "Longest",
+    )
     site = next(sites("los", "los"))
     model = calibrated(site).model
     for lasting, persistence in ((1, 1), (96, 96), (96, None)):
@@ -168,9 +185,9 @@ def alarms():
             )
             delays_ms = delays_ms[delays_ms < 50 * frame_s * 1e3]  # the rest began during a false alarm
             between = f"{6000 * frame_s / len(false):.3g} s" if len(false) else "none in 98 s"
-            setting = f"{time_s:g} s, {persistence} slots" if persistence else "defaults"
+            setting = f"{time_s:g} s, {persistence}" if persistence else "defaults"
             delays = f"{np.median(delays_ms):.2f} ms", f"{delays_ms.max():.2f} ms (of {len(delays_ms)})"
-            yield f"{lasting} slots", setting, len(false), between, *delays
+            yield lasting, setting, len(false), between, *delays
 
 
 PARTS = {part.__name__: part for part in (paper, jammed, changes, free, alarms)}

@@ -26,6 +26,6 @@ def test_a_dask_cluster_gives_the_same_files(tmp_path):
 
 
 def test_the_service_achieves_the_rate_that_its_model_predicts(tmp_path):
-    scenario = load_scenario("los-jammed").with_values("jammers", waveform="gaussian")
+    scenario = load_scenario("los-jammed").with_values("jammers", waveform="pulsed")
     ((_, predicted, achieved, _),) = predicted_and_achieved(scenario, ["adaptive"], 60, 180, tmp_path)
     assert achieved == pytest.approx(predicted, abs=0.03)
