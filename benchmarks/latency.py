@@ -1,11 +1,17 @@
 """Time from a frame's last sample being sent to its decisions reaching a subscriber, at real-time pace.
 
-Run: python -m benchmarks.latency [--frames N]
+Run: python -m benchmarks.latency [--frames N] [--awake]
 """
 
 import argparse
+import os
+import subprocess
+import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
 
 import numpy as np
 import zmq
@@ -59,20 +65,51 @@ def measure(scenario: Scenario, detector: str, frames: int) -> tuple[str, np.nda
     return rule, np.array(latencies[_ACQUISITION_FRAMES:])
 
 
+@contextmanager
+def cores_kept_awake() -> Iterator[None]:
+    """Spin on each core at idle priority. A hypervisor can take milliseconds to wake a sleeping core."""
+    with ExitStack() as spinners:
+        for core in os.sched_getaffinity(0):
+            spinner = spinners.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
+            spinners.callback(spinner.kill)
+            os.sched_setaffinity(spinner.pid, {core})
+            os.sched_setscheduler(spinner.pid, os.SCHED_IDLE, os.sched_param(0))
+        yield
+
+
+def processor_ticks() -> np.ndarray:
+    """Of all cores since boot: those that a hypervisor took away, and all of them."""
+    ticks = [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
+    return np.array([ticks[-1], sum(ticks)])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=1000, help="for each row")
-    frames = parser.parse_args().frames
+    parser.add_argument("--frames", type=int, default=2000, help="for each row")
+    parser.add_argument("--awake", action="store_true", help="keep the cores from sleeping")
+    arguments = parser.parse_args()
     site = load_scenario("los-jammed")
     half_frame_ms = site.frame.samples / site.radio.sample_rate * 500
-    table = Table("N", "Rule", "Hold", "Frames", "Median ms", "99 % ms", "Worst ms")
+    table = Table("N", "Rule", "Hold", "Frames", "Median ms", "99 % ms", "Worst ms", "Time stolen")
     table.caption = f"Blocks of {_BLOCK_SAMPLES} samples. Half a frame is {half_frame_ms:.1f} ms."
     for antennas, rule, hold in _CASES:
         jammers = [jammer.model_dump() for jammer in site.jammers[: antennas - 1]]
         scenario = site.with_values(antennas=antennas, jammers=jammers)
-        ran, latencies = measure(scenario, f'rule = "{rule}"\nhold = {str(hold).lower()}', frames)
+        before = processor_ticks()
+        with cores_kept_awake() if arguments.awake else nullcontext():
+            ran, latencies = measure(
+                scenario, f'rule = "{rule}"\nhold = {str(hold).lower()}', arguments.frames
+            )
+        stolen, ticks = processor_ticks() - before
         figures = (f"{seconds * 1e3:.2f}" for seconds in np.percentile(latencies, [50, 99, 100]))
-        table.add_row(str(antennas), ran, "on" if hold else "off", str(len(latencies)), *figures)
+        table.add_row(
+            str(antennas),
+            ran,
+            "on" if hold else "off",
+            str(len(latencies)),
+            *figures,
+            f"{stolen / ticks:.1%}",
+        )
     print(table)
 
 
