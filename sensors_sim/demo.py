@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
@@ -12,9 +13,10 @@ from rich.table import Column, Table
 from receiver.model import Model
 from receiver.outputs.subscriber import Subscriber
 from receiver.pipeline import Pipeline
+from receiver.rules import RULES, build_rule
+from receiver.service.signals import in_background
 from receiver.settings import Settings, load_settings
 from sensors_sim.demo_processes import Workbench, free_endpoint
-from sensors_sim.progress import with_progress
 from sensors_sim.recordings import configuration_text
 from sensors_sim.scenario import Scenario, find_scenario, load_scenario
 from sensors_sim.score import Score
@@ -45,6 +47,7 @@ def run_demo(watch: bool, port: int) -> None:
             if not url:
                 monitor.wait()
                 bench.check()
+        in_background(_compile_rules, "compile")  # on another core, while calibration compiles the front end
         with _step(f"Simulating {scenario.sensors.count} sensors in training, two jammers and six antennas"):
             bench.run("simulate", "site.toml", "--training", "--frames", _TRAINING_FRAMES, "-o", "training")
         with _step("Calibrating from those samples (the first run also compiles the kernels)"):
@@ -61,11 +64,21 @@ def run_demo(watch: bool, port: int) -> None:
             with suppress(KeyboardInterrupt):
                 narrator.follow(messages)
             return
+        settings = load_settings(config)
+        model = Model.load(settings.detector.model)
+        comparison = in_background(lambda: _score_paper_rules(scenario, settings, model), "paper's rules")
         _progress.print(f"Replaying {_LIVE_FRAMES} live frames over ZeroMQ:")
         served = narrator.follow(messages)
-        settings = load_settings(config)
-        compared = _score_paper_rules(scenario, settings, Model.load(settings.detector.model))
+        with _step("Running the paper's rules on the same samples"):
+            compared = comparison.result()
     _print_results(narrator, {f"auto: {narrator.rule}": served, **compared}, settings.detector.pfa)
+
+
+def _compile_rules() -> None:
+    """Fill the cache of kernels, which are the same for any model. Strong slots take the precise paths."""
+    model = Model(los=[[1]], scatter=0.1, noise=1)
+    for name in RULES:
+        build_rule(name, model)(np.array([[1], [1e4]], np.complex64))
 
 
 def _rounds() -> str:
@@ -164,13 +177,12 @@ class _Narrator:
 
 def _score_paper_rules(scenario: Scenario, settings: Settings, model: Model) -> dict[str, _Halves]:
     """The same samples through the same pipeline, with each rule's threshold fixed as in the paper."""
-    _progress.print("Running the paper's rules on the same samples")
     pipelines = {
         rule: Pipeline(settings.with_values("detector", rule=rule, threshold="calibrated"), model)
         for rule in _PAPER_RULES
     }
     halves = {rule: _Halves(scenario) for rule in pipelines}
-    for block in with_progress(Transmitter(scenario).blocks(_LIVE_FRAMES), _LIVE_FRAMES + 1, "Frames"):
+    for block in Transmitter(scenario).blocks(_LIVE_FRAMES):
         for rule, pipeline in pipelines.items():
             for topic, fields in pipeline.push(block):
                 if topic == "decisions":
@@ -185,9 +197,7 @@ def _print_results(narrator: _Narrator, results: dict[str, _Halves], pfa: float)
         rates = (text for score in halves.scores for text in (f"{score.detection:.3f}", f"{score.pfa:.4f}"))
         table.add_row(rule, *rates, style="bold" if rule.startswith("auto") else None)
     console = Console(highlight=False)
-    console.print(
-        f"\nRates per slot, before and after the jammer changes. The false-alarm target is {pfa:g}."
-    )
+    console.print(f"\nRates per slot before and after the jammer changes; false-alarm target {pfa:g}")
     console.print(table)
     delays = narrator.delays_ms
     timing = f", within {max(delays):.0f} ms" if delays else ""

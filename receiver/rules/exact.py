@@ -2,9 +2,11 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from receiver.arrays import Complex, Real
 from receiver.errors import InputError
@@ -70,7 +72,11 @@ class ExactRule(Rule):
 
     def _evaluate(self, parts: Real) -> Real:
         statistics = np.full(len(parts), np.nan)
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        # BLAS threads spin for a while after each product, on the very cores that ours are about to need.
+        one_blas_thread = (
+            _thread_pools().limit(limits=1, user_api="blas") if self._threads > 1 else nullcontext()
+        )
+        with one_blas_thread, np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             for first in range(0, len(parts), _SLOTS_AT_ONCE):
                 batch = slice(first, first + _SLOTS_AT_ONCE)
                 self._fill(statistics[batch], self._features(parts[batch]))
@@ -124,6 +130,9 @@ class ExactRule(Rule):
         for other in others:
             other.result()
         return sums[:, :slots]
+
+
+_thread_pools = cache(ThreadpoolController)
 
 
 @cache

@@ -111,8 +111,11 @@ def test_an_unannounced_drop_costs_few_frames_and_is_found(offset, length):
     assert len(numbers) >= 14 - 2 - np.ceil(length / 16_384) - 1
     assert numbers == sorted(set(numbers))
     for frame, number in zip(frames_in(sound), numbers, strict=True):
-        assert abs(frame.sample - truth.data_sample(number)) <= 1
-        assert not truth.is_damaged(number) or offset < 2048  # a drop within a beacon can spare the data
+        # A beacon that was itself cut still starts a frame with whole data, but times it by both its parts.
+        assert abs(frame.sample - truth.data_sample(number)) <= (3 if truth.is_damaged(number) else 1)
+        assert not truth.dropped_within(
+            int(truth.position(number + 0.25)), int(truth.position(number + 1)) - 4
+        )
 
 
 def test_an_announced_gap_and_invalid_samples_are_counted_and_spoil_no_frame():
