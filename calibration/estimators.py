@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from calibration.capture import Capture
+from calibration.centre import centre
 from receiver.arrays import Complex, Mask, Real
 from receiver.detection.interference import Interference, fit_interference
 
@@ -34,7 +35,8 @@ def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = 
     measured = capture.quiet_covariance
     interference = fit_interference(measured, quiet_slots)
     powers, basis = np.linalg.eigh(interference.covariance)
-    background = _Background(powers, basis.conj().T @ measured @ basis, quiet_slots)
+    jammers = interference.steering.shape[1]
+    background = _Background(powers, basis.conj().T @ measured @ basis, quiet_slots, jammers)
     fits = [
         _SensorFit(own_slots(capture, sensor, sensors) @ basis.conj(), background)
         for sensor in range(sensors)
@@ -42,7 +44,7 @@ def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = 
     seen_free = np.array([fit.runs_free for fit in fits])
     seen_locked = np.array([fit.has_mean for fit in fits]) & ~seen_free
     unheard = ~(seen_free | seen_locked | np.array([fit.has_scatter for fit in fits]))
-    masked = unheard & (interference.steering.size > 0)
+    masked = unheard & (jammers > 0)
     silent = unheard & ~masked
     if not isinstance(carrier, str):
         free = carrier
@@ -90,9 +92,10 @@ def own_slots(capture: Capture, sensor: int, sensors: int) -> Complex:
 class _Background:
     """The interference in its own eigenbasis."""
 
-    powers: Real
+    powers: Real  # rising
     covariance: Complex  # as measured
     slots: int
+    jammers: int
 
     def white_part(self, excess: Complex, scatter: float) -> float:
         """The multiple of I that best fits ``excess``, trusting each direction by how quiet it is."""
@@ -118,7 +121,7 @@ class _SensorFit:
     def __init__(self, slots: Complex, background: _Background) -> None:
         count, antennas = slots.shape
         self._background = background
-        self._mean = slots.mean(axis=0)
+        self._mean, self._centre = slots.mean(axis=0), centre(slots, background.jammers)
         deviations = slots - self._mean
         self._excess = deviations.T @ deviations.conj() / (count - 1) - background.covariance
         self._scatter = background.white_part(self._excess, background.white_part(self._excess, 0.0))
@@ -141,7 +144,7 @@ class _SensorFit:
         self.has_scatter = share > _SIGMAS * np.sqrt((1 / count + 1 / background.slots) / antennas)
 
     def locked(self) -> tuple[Complex, float]:
-        return self._mean, self._scatter
+        return self._centre, self._scatter
 
     def free(self) -> tuple[Complex, float]:
         return self._background.split(self._excess + np.outer(self._mean, self._mean.conj()))

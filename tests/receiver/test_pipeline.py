@@ -43,10 +43,7 @@ def test_every_rule_holds_its_false_alarm_rate_and_detects_as_on_ideal_slots(ant
         score = scored(scenario, messages)
         assert score.frames >= 0.95 * 200
         assert 0.007 < score.pfa < 0.013, rule
-        assert score.detection > ideal - 0.03, rule
-        # Calibration errs along the jammers, which teaches the rules that ignore them to look elsewhere.
-        if not jammers or RULES[rule].against_jammers != "nothing":
-            assert score.detection < ideal + 0.03, rule
+        assert score.detection == pytest.approx(ideal, abs=0.03), rule
 
 
 def test_messages_do_not_depend_on_the_blocks():
