@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from receiver.cli.paths import file_to_write
+
 _RECORDING = "RECORDING"
 
 
@@ -16,9 +18,18 @@ def calibrate(
     *,
     config: Annotated[Path, typer.Option("--config", "-c", help="The configuration file.")],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The model to write. [default: detector.model]")
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            parser=file_to_write,
+            metavar="MODEL",
+            help="The model to write. [default: detector.model]",
+        ),
     ] = None,
-    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report.")] = None,
+    report: Annotated[
+        Path | None, typer.Option(parser=file_to_write, metavar="FILE.html", help="Also write a report.")
+    ] = None,
     frames: Annotated[
         int | None, typer.Option(min=4, help="The most frames to use. [default: 1000, or 120 when live]")
     ] = None,

@@ -7,9 +7,13 @@ from typing import Annotated
 
 from typer import Argument
 
+from receiver.cli.paths import file_to_write
+
 
 def init(
-    file: Annotated[Path, Argument(metavar="FILE", help="Where to write it.")] = Path("dfc.toml"),
+    file: Annotated[Path, Argument(parser=file_to_write, metavar="FILE", help="Where to write it.")] = Path(
+        "dfc.toml"
+    ),
 ) -> None:
     """Write a commented configuration to start from.
 

@@ -5,8 +5,14 @@ from typing import Annotated
 
 from typer import Argument
 
+from receiver.cli.paths import file_to_write
 
-def keygen(name: Annotated[Path, Argument(metavar="NAME", help="The files' path, less the ending.")]) -> None:
+
+def keygen(
+    name: Annotated[
+        Path, Argument(parser=file_to_write, metavar="NAME", help="The files' path, less the ending.")
+    ],
+) -> None:
     """Make a CURVE key pair for the service or for a client.
 
     Writes NAME.key, to hand out, and NAME.key_secret, to keep. The service names its own secret file in

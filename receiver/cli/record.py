@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from receiver.cli.paths import file_to_write
 from receiver.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,7 +23,10 @@ _PATIENCE_S = 15  # longer than a radio's longest pause between attempts to reco
 
 
 def record(
-    out: Annotated[Path, Argument(metavar="OUT", help="The name of the recording, without a suffix.")],
+    out: Annotated[
+        Path,
+        Argument(parser=file_to_write, metavar="OUT", help="The name of the recording, without a suffix."),
+    ],
     config: Annotated[Path, Option("--config", "-c", metavar="CONFIG", help="The configuration file.")],
     seconds: Annotated[float, Option(metavar="S", help="How many seconds of samples to keep.")],
     uri: Annotated[

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from receiver.cli.paths import file_to_write
+
 if TYPE_CHECKING:
     from receiver.service.signals import Controls
 
@@ -20,7 +22,11 @@ def run(
     publish: Annotated[str | None, Option(metavar="ENDPOINT", help="In place of output.publish.")] = None,
     output: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Also append every message as a JSON line; - is standard output."),
+        Option(
+            parser=file_to_write,
+            metavar="FILE",
+            help="Also append every message as a JSON line; - is standard output.",
+        ),
     ] = None,
 ) -> None:
     """Decide on every data slot and publish the results.

@@ -7,6 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from receiver.cli.paths import file_to_write
+
 SCENARIO_HELP = (
     "A scenario file, or a shipped one: los, intermediate or nlos, alone or with -jammed or -weak-jammed."
 )
@@ -22,6 +24,7 @@ def simulate(
         Option(
             "--output",
             "-o",
+            parser=file_to_write,
             metavar="BASE",
             help="Write BASE.sigmf-meta, BASE.sigmf-data, BASE.truth.json and BASE.dfc.toml.",
         ),
@@ -37,7 +40,10 @@ def simulate(
         ),
     ] = None,
     copy: Annotated[
-        Path | None, Option(metavar="FILE", help="Simulate nothing, but copy the scenario for editing.")
+        Path | None,
+        Option(
+            parser=file_to_write, metavar="FILE", help="Simulate nothing, but copy the scenario for editing."
+        ),
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace files that exist.")] = False,
 ) -> None:
