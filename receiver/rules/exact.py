@@ -106,11 +106,11 @@ class ExactRule(Rule):
     def _shared(self, features: Real, precision: type) -> Real:
         """The statistic from one pass over the patterns; NaN where a sum is lost among underflows."""
         without, given, _ = self._sums(features, precision, 0, 1)
-        trusted = float(np.finfo(precision).tiny) * 2.0 ** (len(self._scatter) + 24)
+        trusted = 2.0 ** (len(self._scatter) + 24)  # each pattern's term may be off by 1
         return np.where(np.minimum(without, given) > trusted, np.log(given / without), np.nan)
 
     def _sums(self, features: Real, precision: type, first: int, second: int) -> Real:
-        """(3, slots): the sums under two hypotheses, and log2 of the factor that both were divided by."""
+        """(3, slots): the sums under two hypotheses, and log2 of their divisor, up to a constant."""
         if (key := (precision, first, second)) not in self._tables:
             priors = self._log_priors[[first, second]]
             table: Real = np.empty((priors.shape[1], 4 + 3 * len(self._raised)), precision)

@@ -21,10 +21,15 @@ _LOG2_E = float(np.log2(np.e))
 
 @kernel
 def pattern_table(los: Real, scatter: Real, raised: Real, log2_priors: Real, table: Real) -> Real:
-    """Fill and return ``table`` (2^K, 4 + 3r). The constant takes the larger prior, so weights are <= 1."""
+    """Fill and return ``table`` (2^K, 4 + 3r).
+
+    The constant takes the larger prior, whose weight is as large as the sums can hold. A weight under 1
+    becomes 0, since its products could be subnormal, and those slow Intel processors tenfold.
+    """
     sensors = len(scatter)
     white = len(los) // 2 - len(raised)
-    negligible = -125 if table.itemsize == 4 else -1021  # log2 of the smallest weight that is a normal number
+    largest = (126 if table.itemsize == 4 else 1022) - sensors  # log2 of a weight
+    full = 2.0**largest
     mean = np.zeros(len(los))
     for count in range(2**sensors):
         pattern = count ^ (count >> 1)  # in Gray order one sensor changes at a time
@@ -54,7 +59,7 @@ def pattern_table(los: Real, scatter: Real, raised: Real, log2_priors: Real, tab
         table[pattern, 2] = constant + larger
         for which in range(2):
             ratio = log2_priors[which, pattern] - larger
-            table[pattern, which] = 1.0 if ratio == 0 else np.exp2(ratio) if ratio > negligible else 0.0
+            table[pattern, which] = full if ratio == 0 else full * np.exp2(ratio) if ratio > -largest else 0.0
     return table
 
 
