@@ -13,6 +13,7 @@ from numba.core.caching import FunctionCache
 F = TypeVar("F", bound=Callable[..., Any])
 
 _KERNEL_SOURCES = ("compiled.py", "frame.py", "hermitian.py", "lanes.py", "frontend/*.py", "rules/*.py")
+_INLINE = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -24,9 +25,16 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Compile a function that only kernels call, into their bodies."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, njit(forceinline=True, error_model="numpy", **options)(function))
+    """Compile a function that only kernels call, into their bodies. It borrows arrays, and can make none.
+
+    Counting references to them would put atomic instructions in the hot loops.
+    """
+    return cast(F, njit(_nrt=False, **_INLINE)(function))
+
+
+def allocating(function: F) -> F:
+    """The same for a function that makes arrays."""
+    return cast(F, njit(_nrt=True, **_INLINE)(function))
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]

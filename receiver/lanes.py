@@ -15,7 +15,7 @@ from numba import extending, types
 from numba.core import cgutils
 
 from receiver.arrays import Real
-from receiver.compiled import inlined
+from receiver.compiled import allocating, inlined
 
 WIDTH = 16
 Lanes: TypeAlias = Any  # exists only inside compiled code
@@ -194,7 +194,7 @@ def any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), emit
 
 
-@inlined
+@allocating
 def scratch(rows: int, kind: Any) -> Real:
     """An empty (rows, 16) array that starts on a cache line; a vector across two costs twice as much."""
     space = np.empty((rows + 1) * WIDTH, kind)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.arrays import Complex
-from receiver.compiled import inlined, kernel
+from receiver.compiled import allocating, kernel
 from receiver.hermitian import invert, scatter_matrix
 
 MEMORY_FRAMES = 128
@@ -102,7 +102,7 @@ def _advance(
     return faded, faded_slots, shifted, jump, sudden, gradual
 
 
-@inlined
+@allocating
 def _divergence(first: Complex, first_slots: float, second: Complex, second_slots: float) -> float:
     """Twice the log-likelihood ratio that two sums of y y^H have different covariances (Box's M).
 

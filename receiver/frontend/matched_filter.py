@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.arrays import Complex, Real, Samples
-from receiver.compiled import inlined, kernel
+from receiver.compiled import allocating, kernel
 from receiver.lanes import WIDTH, like, load, scratch, store, swap_pairs
 
 # (time, N, 4 or 8): int16 or float32 samples viewed as bytes, so that kernels are compiled once for both.
@@ -37,7 +37,7 @@ def filter_slots(
     return _filter(samples.view(np.float32), anchor, start, spacing, phase, omega, length, slots)
 
 
-@inlined
+@allocating
 def _filter(
     samples: Samples,
     anchor: int,
@@ -91,7 +91,7 @@ def _filter(
     return filtered[: slots * width].view(np.complex64).reshape(slots, antennas)
 
 
-@inlined
+@allocating
 def _taps(width: int, together: int, omega: float, length: int) -> tuple[NDArray[np.intp], Real]:
     """Where each vector of a window starts, and its (cosine, sine) taps, repeated across a sample's parts."""
     vectors = -(-length // together)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from receiver.arrays import Complex
-from receiver.compiled import inlined, kernel
+from receiver.compiled import allocating, inlined, kernel
 from receiver.frame import BEACON_SLOTS, FrameLayout
 from receiver.frontend.acquisition import MIN_SINR, Fix
 from receiver.frontend.beacon import CHIPS, MIDDLE_CHIP, Observation, Reading, observe, read
@@ -194,7 +194,7 @@ def _restart_channel(channel: Complex, seen: Observation, turn: float) -> None:
             channel[1 + row, column] = seen.covariance[row, column] * (1 / len(CHIPS))
 
 
-@inlined
+@allocating
 def _follow_channel(channel: Complex, seen: Observation, turn: float) -> bool:
     """Average the beacon vector in, unless it differs by more than noise explains: a gain has stepped."""
     vector, uncertainty = channel[0], channel[1:]
