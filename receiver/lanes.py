@@ -107,6 +107,19 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line at a flat index. It is only a hint, so the index may lie past the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _LANE, _LANE, _LANE])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _LANE(0), _LANE(3), _LANE(1)])  # to read, into every level, as data
+
+    return types.void(array, types.intp), emit
+
+
+@_intrinsic
 def gather_pairs(_: Any, array: Any, index: Any, stride: Any) -> Any:
     """Every ``stride``-th element from a flat index on, and the ones just after them: two sets of lanes."""
 

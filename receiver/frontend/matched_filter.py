@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from receiver.arrays import Complex, Real, Samples
 from receiver.compiled import allocating, kernel
-from receiver.lanes import WIDTH, like, load, scratch, store, swap_pairs
+from receiver.lanes import WIDTH, like, load, prefetch, scratch, store, swap_pairs
 
 # (time, N, 4 or 8): int16 or float32 samples viewed as bytes, so that kernels are compiled once for both.
 RawSamples = NDArray[np.uint8]
 
+_AHEAD = 2048  # values; the processor's own prefetching stops at the end of each page
 _SIGNS = np.tile(np.array([-1, 1], np.float32), WIDTH // 2)  # with swap_pairs, a multiplication by j
 
 
@@ -71,6 +72,7 @@ def _filter(
             first = (anchor + position) * width + chunk * WIDTH
             cosine = sine = like(taps, 0.0)
             for vector in range(len(offsets)):
+                prefetch(samples, first + offsets[vector] + _AHEAD)
                 values = load(samples, first + offsets[vector])
                 cosine += values * load(taps, 2 * vector * WIDTH)
                 sine += values * load(taps, (2 * vector + 1) * WIDTH)
