@@ -5,8 +5,8 @@ Each function takes a model and gives a function of one batch. The benchmark tri
 
 import numpy as np
 
+from receiver.model.sampling import pattern_bits
 from receiver.rules.moments import real_vectors, slot_moments, unjammed_basis
-from receiver.sampling import pattern_bits
 
 GRID_POINTS = 300
 

@@ -1,6 +1,6 @@
 """Detection and false-alarm rates through the waveform and calibration: ``python -m benchmarks.detection``.
 
-Name parts to run only those. Sites are the layouts in tests/data/detection.json, heard by a radio that is
+Name parts to run only those. Sites are the layouts in layouts.json, heard by a radio that is
 22 kHz and 24 ppm off, and calibrated from 60 frames. The target false-alarm rate is 0.01.
 """
 
@@ -9,11 +9,10 @@ from itertools import product
 
 import numpy as np
 
+from benchmarks.layouts import LAYOUTS, layout_scenario
 from benchmarks.tables import print_table
 from receiver.rules import RULES
-from sensors_sim.waveform import Transmitter
-from tests.layouts import LAYOUTS, layout_scenario
-from tests.rehearsal import (
+from sensors_sim.evaluation.rehearsal import (
     ALTERNATING,
     FLAWED_RADIO,
     calibrated,
@@ -23,6 +22,7 @@ from tests.rehearsal import (
     scored,
     served,
 )
+from sensors_sim.signal.waveform import Transmitter
 
 PAPER_RULES = list(RULES)[:9]
 GLRT_RULES = [name for name in RULES if name.endswith("glrt")]

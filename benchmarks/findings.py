@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from sensors_sim.studies.conditions import scenario_conditions
-from sensors_sim.studies.paper import JAMMERS, SETUPS, paper_scenario
-from sensors_sim.studies.trial import Trial, run_trial
+from sensors_sim.evaluation.conditions import scenario_conditions
+from sensors_sim.evaluation.paper import JAMMERS, SETUPS, paper_scenario
+from sensors_sim.evaluation.trial import Trial, run_trial
 
 SEEDS = range(20)
 SLOTS = 8000

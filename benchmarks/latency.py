@@ -19,10 +19,10 @@ from rich import print
 from rich.table import Table
 
 from benchmarks.deployment import deployed
-from receiver.sources.dfc_stream import encode_block, encode_end
-from receiver.sources.stream import Block
+from receiver.core.blocks import Block
+from receiver.transport.dfc_stream import encode_block, encode_end
 from sensors_sim.scenario import Scenario, load_scenario
-from sensors_sim.waveform import Transmitter
+from sensors_sim.signal.waveform import Transmitter
 
 _BLOCK_SAMPLES = 1024  # 1 ms
 _CASES = ((2, "igmm-glrt", False), (6, "igmm-glrt", False), (6, "auto", False), (6, "auto", True))

@@ -16,14 +16,14 @@ from rich import print
 from rich.table import Table
 
 from benchmarks.deployment import deployed
+from receiver.core.blocks import Block
 from receiver.frontend import Frame, FrontEnd
 from receiver.outputs.messages import Fields
 from receiver.outputs.subscriber import Subscriber
-from receiver.sources.dfc_stream import StreamSender
-from receiver.sources.stream import Block
+from receiver.transport.dfc_stream import StreamSender
 from sensors_sim.progress import with_progress
 from sensors_sim.scenario import load_scenario
-from sensors_sim.waveform import Transmitter
+from sensors_sim.signal.waveform import Transmitter
 
 _PARTS = 5
 _MAX_MEMORY_MB = 400

@@ -19,16 +19,16 @@ import numpy as np
 from numba import njit
 
 from benchmarks.baselines import BASELINES
+from benchmarks.deployment import DFC, dfc, free_port
 from benchmarks.tables import print_table
 from receiver import make_rule
+from receiver.core.blocks import Block
 from receiver.detection.threshold import TRIALS_PER_FRAME
 from receiver.frontend import FrontEnd, matched_filter
-from receiver.rules import RULES, igmm_glrt, mixture, projected, quadratic
-from receiver.sampling import draw_slots
-from receiver.sources.stream import Block
+from receiver.model.sampling import draw_slots
+from receiver.rules import RULES, igmm_glrt, pattern_sums, projected, quadratic
 from sensors_sim.scenario import load_scenario
-from sensors_sim.waveform import Transmitter
-from tests.processes import DFC, dfc, free_port
+from sensors_sim.signal.waveform import Transmitter
 
 SITE = load_scenario("los-jammed")
 PAIR = SITE.with_values(antennas=2, jammers=[{}])
@@ -118,7 +118,7 @@ def timed_command(*arguments):
     for _ in range(3):
         start = time.perf_counter()
         with subprocess.Popen(
-            [DFC, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            [*DFC, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         ) as process:
             peak_kb = 0
             while process.poll() is None:  # the kernel's own figure for a child starts from its parent's
@@ -197,7 +197,7 @@ def assembly():
     for name in ("adaptive", "is", "igmm", "is-glrt", "igmm-glrt"):
         make_rule(name, model)(mixed_slots(model, 32).astype(np.complex64))
     FrontEnd(SITE.frame, 6, 1e6, 25_000).warm_up()
-    kernels = (mixture.weighted_sums, quadratic._quadratic, projected._is_glrt, igmm_glrt._igmm_glrt)
+    kernels = (pattern_sums.weighted_sums, quadratic._quadratic, projected._is_glrt, igmm_glrt._igmm_glrt)
     for kernel in (*kernels, quadratic._beam_plus_energy, matched_filter.filter_slots):
         uncached = njit(kernel.signatures[:1], error_model="numpy")(
             kernel.py_func

@@ -8,13 +8,13 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.arrays import Complex, Real
-from receiver.errors import InputError
-from receiver.frame import BEACON_CHIPS
+from receiver.core.arrays import Complex, Real
+from receiver.core.blocks import Block, SlotBlock
+from receiver.core.errors import InputError
+from receiver.core.frame import BEACON_CHIPS
 from receiver.frontend import Break, Frame, FrontEnd, Preamble
 from receiver.frontend.gains import chain_gains
 from receiver.settings import Settings
-from receiver.sources.stream import Block, SlotBlock
 
 MIN_FRAMES = 4
 _PATIENCE_FRAMES = 600  # of samples without a sound frame, before giving up on the beacon

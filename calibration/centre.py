@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from receiver.arrays import Complex
+from receiver.core.arrays import Complex
 
 _MAX_JAMMERS = 4  # r of them have r^2 (r + 1) / 2 third moments
 _SLOTS_PER_MOMENT = 20  # so that fitting them adds 5 % at most to the variance under a Gaussian jammer

@@ -7,7 +7,7 @@ then does the same to the live samples.
 
 import numpy as np
 
-from receiver.arrays import Complex, Real
+from receiver.core.arrays import Complex, Real
 
 _MAX_JAMMERS = 8
 _ITERATIONS = 60

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.arrays import Complex
+from receiver.core.arrays import Complex
+from receiver.core.errors import InputError
 from receiver.detection.curves import design_curves
 from receiver.detection.threshold import TRIALS_PER_FRAME
-from receiver.errors import InputError
 from receiver.model import Model, OperatingCurve
+from receiver.model.sampling import draw_slots
 from receiver.rules import RULES, build_rule, coherence_warning
-from receiver.sampling import draw_slots
 from receiver.settings import Settings
 
 MAX_LOAD = 0.6  # of real time; the rest is for the front end, the outputs and bad moments

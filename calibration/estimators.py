@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration.capture import Capture
 from calibration.centre import centre
-from receiver.arrays import Complex, Mask, Real
+from receiver.core.arrays import Complex, Mask, Real
 from receiver.detection.interference import Interference, fit_interference
 
 Carrier = Literal["auto", "locked", "free"]

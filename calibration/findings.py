@@ -7,8 +7,8 @@ import numpy as np
 
 from calibration.capture import Capture
 from calibration.estimators import Channels, estimate_channels, own_slots
-from receiver.arrays import Mask, Real
-from receiver.errors import InputError
+from receiver.core.arrays import Mask, Real
+from receiver.core.errors import InputError
 
 MIN_SLOTS_PER_SENSOR = 20
 _AMPLE_SLOTS_PER_SENSOR = 400

@@ -12,8 +12,8 @@ from calibration.estimators import Channels, estimate_channels
 from calibration.findings import HeldOutCheck, check_held_out, find_warnings, require_usable, slots_per_sensor
 from calibration.rates import Rates, learn_rates
 from calibration.schedule import require_training
+from receiver.core.errors import InputError
 from receiver.detection.interference import fit_interference
-from receiver.errors import InputError
 from receiver.model import Calibration, Model
 from receiver.settings import Settings
 

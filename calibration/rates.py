@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 from calibration.capture import Capture
 from calibration.estimators import Channels
-from receiver.arrays import Real
+from receiver.core.arrays import Real
 from receiver.rules.moments import real_matrix, real_vectors
 
 _MAX_DIMENSIONS = 32  # real ones; with more, the strongest are used

@@ -3,9 +3,9 @@
 import numpy as np
 
 from calibration.capture import Capture
-from receiver.arrays import Real
-from receiver.errors import InputError
-from receiver.limits import MAX_SENSORS
+from receiver.core.arrays import Real
+from receiver.core.errors import InputError
+from receiver.core.limits import MAX_SENSORS
 
 _PENALTY = 3  # per fitted mean, which by chance explains 1
 _CLEAR_GAIN = 1.05  # how much more a longer cycle must explain to be believed

@@ -11,12 +11,13 @@ from rich.table import Column, Table
 
 from calibration.capture import Capture, capture_frames
 from calibration.procedure import Outcome, calibrate, require_schedule
-from calibration.summary import headline, listings
-from receiver.errors import InputError
-from receiver.files import require_writable, write_atomically
-from receiver.model_file import FORMAT
+from calibration.report.summary import headline, listings
+from receiver.core.errors import InputError
+from receiver.core.files import require_writable, write_atomically
+from receiver.model.file import FORMAT
 from receiver.rules import RULES
-from receiver.settings import Settings, is_address
+from receiver.settings import Settings
+from receiver.settings.source import is_address
 from receiver.sources import open_source, read_blocks
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ def run_calibration(
     _print(outcome)
     print(f"auto is {outcome.choice.rule}. Wrote {output}")
     if report is not None:
-        from calibration.report import render_report  # matplotlib takes a while to load
+        from calibration.report.page import render_report  # matplotlib takes a while to load
 
         uri = settings.source.uri
         write_atomically(report, render_report(outcome, uri if is_address(uri) else Path(uri).name).encode())

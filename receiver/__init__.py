@@ -7,7 +7,7 @@ line starts without NumPy or numba.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 
 if TYPE_CHECKING:
     from receiver.model import Model

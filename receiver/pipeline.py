@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from receiver.arrays import Complex, Mask
+from receiver.core.arrays import Complex, Mask
+from receiver.core.blocks import Block, SlotBlock
+from receiver.core.errors import InputError
 from receiver.detection.alarm import Alarm
 from receiver.detection.detector import Detector
-from receiver.errors import InputError
-from receiver.fit import check_block, check_settings, expected_source
 from receiver.frontend import Break, Event, Frame, FrontEnd, Preamble
 from receiver.model import Model
 from receiver.rules import coherence_warning
 from receiver.settings import Settings
-from receiver.sources.stream import Block, SlotBlock
+from receiver.settings.compatibility import check_block, check_settings, expected_source
 
 __all__ = ["Message", "Pipeline", "expected_source"]
 

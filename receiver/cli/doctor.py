@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 
 
 def doctor(
@@ -21,7 +21,7 @@ def doctor(
 
     Example: dfc doctor -c dfc.toml
     """
-    from receiver.cli.diagnosis import Verdict, diagnose
+    from receiver.inspection.diagnosis import Verdict, diagnose
 
     failed = []
     for finding in diagnose(config):

@@ -21,8 +21,8 @@ def init(
 
     Example: dfc init site.toml
     """
-    from receiver.errors import InputError
-    from receiver.files import require_writable, write_atomically
+    from receiver.core.errors import InputError
+    from receiver.core.files import require_writable, write_atomically
 
     require_writable(file)
     if os.path.lexists(file):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 
 if TYPE_CHECKING:
     from receiver.settings import Settings
@@ -32,9 +32,9 @@ def inspect(
     from rich.console import Console
     from rich.progress import Progress
 
-    from receiver.sources.description import describe_recording, describe_slots
-    from receiver.sources.sample_files import find_recording
-    from receiver.sources.slot_files import find_slots
+    from receiver.formats.sample_files import find_recording
+    from receiver.formats.slot_files import find_slots
+    from receiver.inspection.description import describe_recording, describe_slots
 
     flags = {"format": form, "antennas": antennas, "sample_rate": sample_rate}
     settings = _settings(recording, config, {key: value for key, value in flags.items() if value is not None})
@@ -51,8 +51,10 @@ def inspect(
 
 
 def _settings(recording: str, config: Path | None, flags: dict[str, object]) -> "Settings":
-    from receiver.settings import SensorSettings, Settings, SourceSettings, is_address, load_settings
-    from receiver.tables import check_table
+    from receiver.core.tables import check_table
+    from receiver.settings import Settings, load_settings
+    from receiver.settings.sensors import SensorSettings
+    from receiver.settings.source import SourceSettings, is_address
 
     if is_address(recording):
         raise InputError(f"{recording} is a live source. Capture it with 'dfc record', and inspect that.")

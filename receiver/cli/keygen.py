@@ -20,7 +20,7 @@ def keygen(
 
     Example: dfc keygen service; dfc keygen laptop
     """
-    from receiver.outputs.keys import write_key_pair
+    from receiver.transport.keys import write_key_pair
 
     public, secret = write_key_pair(name)
     print(f"Wrote {public} (public) and {secret} (secret).")

@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 
 _OWN_COMMANDS = ("init", "run", "listen", "monitor", "record", "inspect", "doctor", "keygen")
 

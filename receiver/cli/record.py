@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from receiver.cli.paths import file_to_write
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 
 if TYPE_CHECKING:
-    from receiver.outputs.recording import SigmfWriter
-    from receiver.sources.stream import Source
+    from receiver.formats.sigmf_writer import SigmfWriter
+    from receiver.sources.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def record(
 
     Example: dfc record training -c dfc.toml --seconds 2
     """
-    from receiver.outputs.recording import SigmfWriter
+    from receiver.formats.sigmf_writer import SigmfWriter
     from receiver.settings import load_settings
     from receiver.sources import open_source
 
@@ -67,8 +67,8 @@ def _capture(source: "Source", writer: "SigmfWriter", seconds: float) -> None:
     from rich.console import Console
     from rich.progress import Progress
 
+    from receiver.core.blocks import SlotBlock
     from receiver.sources import read_blocks
-    from receiver.sources.stream import SlotBlock
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:

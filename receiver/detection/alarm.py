@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from receiver.arrays import Mask, Real
-from receiver.compiled import kernel
+from receiver.core.arrays import Mask, Real
+from receiver.kernels.compiled import kernel
 
 _PFA_MARGIN = 1.5  # the real false-alarm rate may be this far above the nominal one
 # One test is tuned to a clear event and one to a faint one, as a jammer that comes later can leave it.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver.arrays import Complex
-from receiver.compiled import allocating, kernel
-from receiver.hermitian import invert, scatter_matrix
+from receiver.core.arrays import Complex
+from receiver.kernels.compiled import allocating, kernel
+from receiver.kernels.hermitian import invert, scatter_matrix
 
 MEMORY_FRAMES = 128
 _RECENT_FRAMES = 8  # tested together, for changes too small to show in one frame

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from receiver.arrays import Complex, Real
+from receiver.core.arrays import Complex, Real
+from receiver.core.limits import MAX_PFA, MIN_PFA
 from receiver.detection.slot_generator import SlotGenerator
-from receiver.limits import MAX_PFA, MIN_PFA
 from receiver.model import Model, OperatingCurve
 from receiver.rules import RULES, build_rule
 from receiver.rules.rule import Rule

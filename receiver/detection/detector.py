@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver.arrays import Complex, Mask, Real
+from receiver.core.arrays import Complex, Mask, Real
+from receiver.core.errors import InputError
+from receiver.core.frame import BEACON_CHIPS
 from receiver.detection.covariance import Change
 from receiver.detection.interference import Interference, fit_interference
 from receiver.detection.regime import Regime
 from receiver.detection.threshold import NullTrials, upper_quantile
-from receiver.errors import InputError
-from receiver.frame import BEACON_CHIPS
 from receiver.frontend import Preamble
 from receiver.frontend.gains import chain_gains
-from receiver.hermitian import invert
+from receiver.kernels.hermitian import invert
 from receiver.model import Calibration, Model, OperatingCurve
 from receiver.rules import RULES, build_rule, resolve_rule
 from receiver.rules.rule import Rule
-from receiver.settings import DetectorSettings
+from receiver.settings.detector import DetectorSettings
 
 _SETTLING_FRAMES = 16
 _TRIAL_FRAMES = 256  # the most that a threshold rests on

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.arrays import Complex, Real
-from receiver.geometry import steering_vectors, subspace_bearings_deg
+from receiver.core.arrays import Complex, Real
+from receiver.model.geometry import steering_vectors, subspace_bearings_deg
 
 # Eigenvalues over the floor. Under the first, modelling one gains nothing. Under the second, it is as likely
 # a chain with a worse noise figure as a jammer, so it is whitened but neither counted nor nulled.

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver.arrays import Complex
+from receiver.core.arrays import Complex
 from receiver.detection.covariance import MEMORY_FRAMES, Change, CovarianceTrack
-from receiver.hermitian import invert
+from receiver.kernels.hermitian import invert
 
 _STREAK_FRAMES = 24  # steps closer together than this leave too few settled frames between them
 _RESTLESS_STREAK = 3

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from receiver.arrays import Complex, Mask, Real
+from receiver.core.arrays import Complex, Mask, Real
 from receiver.model import Model
-from receiver.sampling import pattern_bits, require_joint_distribution
+from receiver.model.sampling import pattern_bits, require_joint_distribution
 
 _TAIL = 0.01  # share of the measured slots whose strength is replaced by an exponential tail
 _KURTOSIS_SIGMAS = 4

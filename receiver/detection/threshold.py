@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.arrays import Complex, Real
+from receiver.core.arrays import Complex, Real
 from receiver.model import Model
-from receiver.sampling import draw_decisions, draw_signals
+from receiver.model.sampling import draw_decisions, draw_signals
 
 TRIALS_PER_FRAME = 128
 _BANK_FRAMES = 512

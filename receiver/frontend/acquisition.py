@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.arrays import Complex
-from receiver.frame import FrameLayout
+from receiver.core.arrays import Complex
+from receiver.core.frame import FrameLayout
 from receiver.frontend.beacon import CHIPS, observe, read
 from receiver.frontend.matched_filter import RawSamples, filter_slots
 

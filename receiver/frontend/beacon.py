@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver.arrays import Complex
-from receiver.compiled import kernel
-from receiver.frame import BEACON_CHIPS, BEACON_SLOTS
+from receiver.core.arrays import Complex
+from receiver.core.frame import BEACON_CHIPS, BEACON_SLOTS
 from receiver.frontend.matched_filter import RawSamples, filter_slots
-from receiver.hermitian import apply, inner, invert, scatter_matrix
+from receiver.kernels.compiled import kernel
+from receiver.kernels.hermitian import apply, inner, invert, scatter_matrix
 
 CHIPS = np.array(BEACON_CHIPS, dtype=float)
 MIDDLE_CHIP = len(CHIPS) // 2

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.arrays import Samples
-from receiver.lanes import WIDTH
+from receiver.core.arrays import Samples
+from receiver.kernels.lanes import WIDTH
 
 SPARE_ROWS = 2 * WIDTH  # that vector loads may read past the end
 

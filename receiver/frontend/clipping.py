@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from receiver.arrays import Samples
-from receiver.compiled import kernel
+from receiver.core.arrays import Samples
+from receiver.kernels.compiled import kernel
 
 _PILE = 8  # fewer equal extremes than this happen by chance among small integers
 _COLUMNS = 128

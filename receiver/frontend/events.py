@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from receiver.arrays import Complex
+from receiver.core.arrays import Complex
 
 
 class Preamble(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from receiver.arrays import Complex, Mask
+from receiver.core.arrays import Complex, Mask
 
 _MIN_CLARITY = 25  # a chain's beacon power over its uncertainty, under which their ratio would be noise
 _DEAF = 0.1  # of the beacon amplitude that a chain should have

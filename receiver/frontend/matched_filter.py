@@ -6,9 +6,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.arrays import Complex, Real, Samples
-from receiver.compiled import allocating, kernel
-from receiver.lanes import WIDTH, like, load, prefetch, scratch, store, swap_pairs
+from receiver.core.arrays import Complex, Real, Samples
+from receiver.kernels.compiled import allocating, kernel
+from receiver.kernels.lanes import WIDTH, like, load, prefetch, scratch, store, swap_pairs
 
 # (time, N, 4 or 8): int16 or float32 samples viewed as bytes, so that kernels are compiled once for both.
 RawSamples = NDArray[np.uint8]

@@ -4,8 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from receiver.arrays import Samples
-from receiver.frame import BEACON_SLOTS, FrameLayout
+from receiver.core.arrays import Samples
+from receiver.core.blocks import Block
+from receiver.core.frame import BEACON_SLOTS, FrameLayout
 from receiver.frontend.acquisition import Acquisition
 from receiver.frontend.beacon import observe, read
 from receiver.frontend.buffer import SPARE_ROWS, SampleWindow
@@ -13,7 +14,6 @@ from receiver.frontend.clipping import clipped_values
 from receiver.frontend.events import Break, Event, Frame, Preamble
 from receiver.frontend.matched_filter import filter_slots
 from receiver.frontend.tracking import Tracker
-from receiver.sources.stream import Block
 
 _WINDOW_FRAMES = 8  # a search needs under four; more room means less moving of samples
 

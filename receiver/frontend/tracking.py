@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from receiver.arrays import Complex
-from receiver.compiled import allocating, inlined, kernel
-from receiver.frame import BEACON_SLOTS, FrameLayout
+from receiver.core.arrays import Complex
+from receiver.core.frame import BEACON_SLOTS, FrameLayout
 from receiver.frontend.acquisition import MIN_SINR, Fix
 from receiver.frontend.beacon import CHIPS, MIDDLE_CHIP, Observation, Reading, observe, read
 from receiver.frontend.events import Preamble
 from receiver.frontend.matched_filter import RawSamples, filter_slots
-from receiver.hermitian import apply, inner, invert
+from receiver.kernels.compiled import allocating, inlined, kernel
+from receiver.kernels.hermitian import apply, inner, invert
 
 _WANDER_HZ = 3.0  # random walk of the carrier in one second
 _PHASE_NOISE = 0.08  # random walk of its phase in one second, radians

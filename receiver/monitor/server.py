@@ -15,10 +15,10 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 from pydantic_core import to_json
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 from receiver.monitor.board import Board
 from receiver.monitor.metrics import BoardCollector
-from receiver.outputs.endpoints import is_loopback
+from receiver.transport.endpoints import is_loopback
 
 _JSON = "application/json"
 _TEXT = "text/plain; charset=utf-8"

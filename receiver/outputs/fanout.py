@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 from receiver.outputs.journal import Journal
 from receiver.outputs.messages import Fields, Numbering, json_line
 from receiver.outputs.publisher import Publisher

@@ -4,8 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from receiver.errors import InputError
-from receiver.files import require_writable, sync_directory
+from receiver.core.errors import InputError
+from receiver.core.files import require_writable, sync_directory
 from receiver.outputs.spool import write_stream
 
 _LINE_START = b'{"topic":'

@@ -9,12 +9,12 @@ import msgpack
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from receiver.errors import InputError
-from receiver.outputs.endpoints import bind, check_endpoint, is_local
-from receiver.outputs.handshakes import FAILED, SocketEvents
-from receiver.outputs.keys import read_key_pair, read_public_key
+from receiver.core.errors import InputError
 from receiver.outputs.messages import Fields
-from receiver.settings import OutputSettings
+from receiver.settings.output import OutputSettings
+from receiver.transport.endpoints import bind, check_endpoint, is_local
+from receiver.transport.handshakes import FAILED, SocketEvents
+from receiver.transport.keys import read_key_pair, read_public_key
 
 _QUEUE_SLOTS = 2**20  # kept for each slow subscriber: 10 MB, or 45 s of default frames
 _QUEUE_MESSAGES = 4096  # and no more than this, however short the frames

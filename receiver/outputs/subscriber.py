@@ -9,12 +9,12 @@ from typing import Self
 import msgpack
 import zmq
 
-from receiver.errors import InputError, suggest
-from receiver.limits import MAX_MESSAGE_BYTES
-from receiver.outputs.endpoints import check_endpoint
-from receiver.outputs.handshakes import FAILED, SocketEvents
-from receiver.outputs.keys import read_key_pair, read_public_key
+from receiver.core.errors import InputError, suggest
+from receiver.core.limits import MAX_MESSAGE_BYTES
 from receiver.outputs.messages import TOPICS, VERSION, Fields
+from receiver.transport.endpoints import check_endpoint
+from receiver.transport.handshakes import FAILED, SocketEvents
+from receiver.transport.keys import read_key_pair, read_public_key
 
 _MAX_BODY_BYTES = 2**21  # the longest frame needs 1.3 MB, and unpacking can multiply a size by 70
 _REDIAL_S = 2.0

@@ -7,14 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from receiver.errors import InputError, suggest
+from receiver.core.errors import InputError, suggest
+from receiver.core.tables import normalise_word
 from receiver.model import Model
+from receiver.model.sampling import draw_slots
 from receiver.rules import exact, quadratic
 from receiver.rules.igmm_glrt import IgmmGlrt
 from receiver.rules.projected import IdealSensorsGlrt, UnjammedEnergy
 from receiver.rules.rule import Rule
-from receiver.sampling import draw_slots
-from receiver.tables import normalise_word
 
 _AUTO_EXACT_SENSORS = (
     14  # with no measurement to go by, the most for which the exact rule is thought to keep up

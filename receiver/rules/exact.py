@@ -8,15 +8,15 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from receiver.arrays import Complex, Real
-from receiver.errors import InputError
-from receiver.lanes import WIDTH
-from receiver.limits import MAX_EXACT_SENSORS
+from receiver.core.arrays import Complex, Real
+from receiver.core.errors import InputError
+from receiver.core.limits import MAX_EXACT_SENSORS
+from receiver.kernels.lanes import WIDTH
 from receiver.model import Model
-from receiver.rules.mixture import pattern_table, weighted_sums
+from receiver.model.sampling import require_joint_distribution
 from receiver.rules.moments import real_matrix, real_vectors
+from receiver.rules.pattern_sums import pattern_table, weighted_sums
 from receiver.rules.rule import Rule
-from receiver.sampling import require_joint_distribution
 
 _MAX_TABLE_BYTES = 2**30
 _SLOTS_AT_ONCE = 4096

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver.arrays import Real
-from receiver.compiled import inlined, kernel
-from receiver.lanes import (
+from receiver.core.arrays import Real
+from receiver.kernels.compiled import inlined, kernel
+from receiver.kernels.lanes import (
     WIDTH,
     Lanes,
     any_lane,

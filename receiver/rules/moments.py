@@ -6,9 +6,9 @@ at a quarter of the arithmetic.
 
 import numpy as np
 
-from receiver.arrays import Complex, Mask, Real
+from receiver.core.arrays import Complex, Mask, Real
 from receiver.model import Model
-from receiver.sampling import pattern_bits
+from receiver.model.sampling import pattern_bits
 
 _PATTERNS_AT_ONCE = 2**14
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from receiver.arrays import Real
-from receiver.compiled import inlined, kernel
-from receiver.lanes import WIDTH, Lanes, like, load, log, maximum, scratch, store
+from receiver.core.arrays import Real
+from receiver.kernels.compiled import inlined, kernel
+from receiver.kernels.lanes import WIDTH, Lanes, like, load, log, maximum, scratch, store
 from receiver.model import Model
 from receiver.rules.moments import real_vectors, unjammed_basis
 from receiver.rules.rule import Rule, group_count, transpose_group

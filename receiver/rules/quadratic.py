@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from receiver.arrays import Complex, Real
-from receiver.compiled import inlined, kernel
-from receiver.errors import InputError
-from receiver.lanes import WIDTH, Lanes, lane_sum, like, load, scratch, store, where
+from receiver.core.arrays import Complex, Real
+from receiver.core.errors import InputError
+from receiver.kernels.compiled import inlined, kernel
+from receiver.kernels.lanes import WIDTH, Lanes, lane_sum, like, load, scratch, store, where
 from receiver.model import Model
 from receiver.rules.moments import real_vectors, slot_moments
 from receiver.rules.rule import Rule, group_count, transpose_group

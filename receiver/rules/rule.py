@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from receiver.arrays import Real
-from receiver.compiled import inlined
-from receiver.errors import InputError
-from receiver.lanes import WIDTH, gather_pairs, like, store
+from receiver.core.arrays import Real
+from receiver.core.errors import InputError
+from receiver.kernels.compiled import inlined
+from receiver.kernels.lanes import WIDTH, gather_pairs, like, store
 
 
 class Rule(ABC):

@@ -3,7 +3,9 @@
 import threading
 from collections import Counter, deque
 
-from receiver.sources.stream import Block, SlotBlock, Source, SourceLostError
+from receiver.core.blocks import Block, SlotBlock
+from receiver.core.errors import SourceLostError
+from receiver.sources.source import Source
 
 _BACKLOG_BYTES = 64 * 2**20  # 8 s of a two-channel radio at 1 MS/s
 _BLOCK_OVERHEAD_BYTES = 1024  # so that a flood of tiny blocks is bounded too

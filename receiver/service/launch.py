@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from receiver.errors import InputError
-from receiver.fit import check_settings, expected_source
+from receiver.core.errors import InputError
+from receiver.core.tables import normalise_word
 from receiver.model import Model
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.publisher import AddressUnavailableError
@@ -18,8 +18,8 @@ from receiver.service.notify import Notifier
 from receiver.service.reload import Reloader
 from receiver.service.signals import Controls
 from receiver.settings import Settings, load_settings
+from receiver.settings.compatibility import check_settings, expected_source
 from receiver.sources import open_source
-from receiver.tables import normalise_word
 
 if TYPE_CHECKING:
     from receiver.pipeline import Pipeline

@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from receiver.errors import InputError
+from receiver.core.blocks import Block, SlotBlock
+from receiver.core.errors import InputError, SourceLostError
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.messages import Fields
 from receiver.service.capture import Capture, Item
@@ -15,8 +16,8 @@ from receiver.service.losses import LossWatch
 from receiver.service.notify import Notifier
 from receiver.service.reload import Reloader
 from receiver.service.signals import Controls
-from receiver.settings import Settings, is_address
-from receiver.sources.stream import Block, SlotBlock, SourceLostError
+from receiver.settings import Settings
+from receiver.settings.source import is_address
 
 if TYPE_CHECKING:
     from receiver.pipeline import Pipeline

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TYPE_CHECKING
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 from receiver.service.signals import in_background
 from receiver.settings import Settings
 

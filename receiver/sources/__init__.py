@@ -5,9 +5,11 @@ import time
 from collections.abc import Iterator
 from pkgutil import resolve_name
 
-from receiver.errors import InputError
-from receiver.settings import Settings, is_address
-from receiver.sources.stream import Block, SlotBlock, Source, SourceLostError
+from receiver.core.blocks import Block, SlotBlock
+from receiver.core.errors import InputError, SourceLostError
+from receiver.settings import Settings
+from receiver.settings.source import is_address
+from receiver.sources.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -19,8 +21,8 @@ _BY_SCHEME = {
     "ipc://": "zeromq:open_zeromq",
     "kraken://": "kraken:open_kraken",
 }
-_BY_SUFFIX = {".npy": "slot_files:open_slots"}
-_OTHER_FILES = "sample_files:open_recording"
+_BY_SUFFIX = {".npy": "files:open_slots"}
+_OTHER_FILES = "files:open_recording"
 
 
 def open_source(settings: Settings) -> Source:

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from receiver.errors import InputError
+from receiver.core.blocks import Block
+from receiver.core.errors import InputError
+from receiver.core.timing import EARLIEST_DATE_NS, LATEST_DATE_NS, MAX_INDEX, arrival_time_ns, duration_ns
+from receiver.formats.datatypes import parse_datatype
 from receiver.settings import Settings
-from receiver.sources.datatypes import parse_datatype
-from receiver.sources.dfc_stream import parse_header
-from receiver.sources.live import arrival_time_ns
 from receiver.sources.pmt import TagReader
-from receiver.sources.stream import Block
-from receiver.sources.timing import EARLIEST_DATE_NS, LATEST_DATE_NS, MAX_INDEX, duration_ns
+from receiver.transport.dfc_stream import parse_header
 
 _COMPLEX = parse_datatype("cf32_le")
 _MAGIC = b"\xf0\x5f\x01"  # 0x5FF0 and version 1

@@ -9,14 +9,14 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from receiver.errors import InputError
-from receiver.limits import MAX_MESSAGE_BYTES
+from receiver.core.blocks import Block
+from receiver.core.errors import InputError, SourceLostError
+from receiver.core.limits import MAX_MESSAGE_BYTES
+from receiver.core.timing import EARLIEST_DATE_NS, LATEST_DATE_NS, arrival_time_ns, duration_ns, split_block
+from receiver.formats.datatypes import parse_datatype
 from receiver.settings import Settings
-from receiver.sources.agreement import check_agreement
-from receiver.sources.datatypes import parse_datatype
-from receiver.sources.live import POLL_S, Health, arrival_time_ns
-from receiver.sources.stream import Block, SourceLostError
-from receiver.sources.timing import EARLIEST_DATE_NS, LATEST_DATE_NS, duration_ns, split_block
+from receiver.settings.compatibility import check_agreement
+from receiver.sources.live import POLL_S, Health
 
 DEFAULT_PORT = 5000
 # The fields of struct iq_header_struct that matter here, in 1024 bytes with the compiler's padding.

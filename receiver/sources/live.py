@@ -1,11 +1,11 @@
-"""What all network sources share: their clock, and what they do about silence and bad messages."""
+"""What all network sources share: what they do about silence and bad messages."""
 
 import logging
 import time
 from collections import Counter
 
-from receiver.sources.stream import Block, SourceLostError
-from receiver.sources.timing import duration_ns
+from receiver.core.blocks import Block
+from receiver.core.errors import SourceLostError
 
 log = logging.getLogger(__name__)
 
@@ -13,11 +13,6 @@ POLL_S = 0.1  # the longest that one read waits
 STALL_S = 2.0  # silence, beyond the last block's own duration, after which a source counts as lost
 _LONGEST_BLOCK_S = 10.0
 _LOG_INTERVAL_S = 10.0
-
-
-def arrival_time_ns(length: int, sample_rate: float) -> int:
-    """The time of the first sample of a block that has just arrived whole."""
-    return time.time_ns() - duration_ns(length, sample_rate)
 
 
 class Health:

@@ -3,7 +3,7 @@
 import struct
 from typing import Any
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 
 # Type codes of GNU Radio's polymorphic types. All that follows a code is big-endian.
 _SYMBOL, _UNIFORM_VECTOR = 0x02, 0x0A

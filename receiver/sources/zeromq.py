@@ -7,14 +7,14 @@ from typing import Protocol
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from receiver.errors import InputError
-from receiver.limits import MAX_MESSAGE_BYTES
-from receiver.outputs.endpoints import check_endpoint
+from receiver.core.blocks import Block
+from receiver.core.errors import InputError
+from receiver.core.limits import MAX_MESSAGE_BYTES
 from receiver.settings import Settings
-from receiver.sources.dfc_stream import DfcDecoder
 from receiver.sources.gnuradio import GnuRadioDecoder
 from receiver.sources.live import POLL_S, Health
-from receiver.sources.stream import Block
+from receiver.transport.dfc_stream import DfcDecoder
+from receiver.transport.endpoints import check_endpoint
 
 _QUEUED_MESSAGES = 4  # each may be as large as the limit; bursts wait in the kernel and at the sender
 _MAX_FRAMES = 3  # one more than any format has, so that its decoder sees the excess

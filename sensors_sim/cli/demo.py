@@ -19,6 +19,6 @@ def demo(
 
     Example: dfc demo --watch
     """
-    from sensors_sim.demo import run_demo
+    from sensors_sim.demo.story import run_demo
 
     run_demo(watch, port)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from receiver.errors import InputError, suggest
+from receiver.core.errors import InputError, suggest
 
 
 def emulate(
@@ -36,7 +36,7 @@ def emulate(
 
     Example: dfc emulate los-jammed --board fmcomms5 --fault overflow@5
     """
-    from receiver.tables import check_table, normalise_word
+    from receiver.core.tables import check_table, normalise_word
     from sensors_sim.emulator.boards import BOARDS, describe
     from sensors_sim.emulator.faults import parse_fault
     from sensors_sim.scenario import Scenario, load_scenario

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from sensors_sim.cli.simulate import SCENARIO_HELP
 
 if TYPE_CHECKING:
-    from sensors_sim.studies.trial import Outcome
+    from sensors_sim.evaluation.trial import Outcome
 
 _MAX_JOBS = 1024
 
@@ -58,7 +58,7 @@ def evaluate(
       dfc evaluate --model site.json -o prediction
       dfc evaluate --paper --quick -o paper
     """
-    from receiver.errors import InputError
+    from receiver.core.errors import InputError
 
     if (scenario is not None) + (model is not None) + paper != 1:
         raise InputError(
@@ -69,11 +69,11 @@ def evaluate(
             "--jobs counts this machine's cores, which --scheduler does not use. Give one of them."
         )
 
+    from sensors_sim.evaluation import request
+    from sensors_sim.evaluation.execution import cluster_runner, local_runner
+    from sensors_sim.evaluation.plots import figure_png, layout_png
+    from sensors_sim.evaluation.results import Results
     from sensors_sim.scenario import load_scenario
-    from sensors_sim.studies import request
-    from sensors_sim.studies.execution import cluster_runner, local_runner
-    from sensors_sim.studies.plots import figure_png, layout_png
-    from sensors_sim.studies.results import Results
 
     options = request.SiteOptions(rules, noise_db, antennas, jammer_db, waveform)
     if seed is None:

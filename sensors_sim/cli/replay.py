@@ -47,11 +47,12 @@ def replay(
       dfc replay los-jammed --endless
       dfc run -c live.dfc.toml --input tcp://127.0.0.1:5555
     """
-    from receiver.errors import InputError
-    from receiver.settings import SensorSettings, Settings, load_settings
-    from receiver.sources.dfc_stream import StreamSender
-    from sensors_sim.playback import dated_from_now, names_scenario, recording_blocks
+    from receiver.core.errors import InputError
+    from receiver.settings import Settings, load_settings
+    from receiver.settings.sensors import SensorSettings
+    from receiver.transport.dfc_stream import StreamSender
     from sensors_sim.scenario import load_scenario
+    from sensors_sim.signal.playback import dated_from_now, names_scenario, recording_blocks
 
     if endless and frames:
         raise InputError("--endless and --frames contradict each other. Give one of them.")
@@ -59,7 +60,7 @@ def replay(
         if config:
             raise InputError("--config describes a raw recording. A scenario needs none: leave it out.")
         scenario = load_scenario(source)
-        from sensors_sim.waveform import Transmitter
+        from sensors_sim.signal.waveform import Transmitter
 
         blocks = Transmitter(scenario, training).blocks(None if endless else frames or _DEFAULT_FRAMES)
     else:

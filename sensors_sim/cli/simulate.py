@@ -56,8 +56,8 @@ def simulate(
       dfc calibrate training.sigmf-meta -c live.dfc.toml -o site.json
       dfc run -c live.dfc.toml --output messages.jsonl
     """
-    from receiver.errors import InputError
-    from receiver.files import write_atomically
+    from receiver.core.errors import InputError
+    from receiver.core.files import write_atomically
     from sensors_sim.scenario import find_scenario, load_scenario
 
     loaded = load_scenario(scenario)
@@ -72,8 +72,8 @@ def simulate(
     if output is None:
         raise InputError("Say where to write: -o BASE for a recording, or --copy FILE for the scenario.")
 
-    from sensors_sim.recordings import write_simulation
-    from sensors_sim.waveform import Transmitter
+    from sensors_sim.signal.recordings import write_simulation
+    from sensors_sim.signal.waveform import Transmitter
 
     transmitter = Transmitter(loaded, training)
     frames = frames or (_TRAINING_FRAMES if training else _LIVE_FRAMES)

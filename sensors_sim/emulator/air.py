@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sensors_sim.emulator.driver import Chain
 from sensors_sim.emulator.protocol import RefusalError
 from sensors_sim.scenario import Scenario
-from sensors_sim.waveform import FULL_SCALE_COUNTS, Transmitter
+from sensors_sim.signal.waveform import FULL_SCALE_COUNTS, Transmitter
 
 log = logging.getLogger(__name__)
 

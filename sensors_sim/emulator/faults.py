@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from receiver.errors import InputError, suggest
-from receiver.tables import normalise_word
+from receiver.core.errors import InputError, suggest
+from receiver.core.tables import normalise_word
 
 KINDS = ("overflow", "short-read", "stall", "timeout", "disconnect")
 

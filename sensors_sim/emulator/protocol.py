@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from receiver.limits import MAX_MESSAGE_BYTES
+from receiver.core.limits import MAX_MESSAGE_BYTES
 
 MAX_LINE_BYTES = 1024  # libiio builds each request in a buffer of this size
 MAX_VALUE_BYTES = 2**16

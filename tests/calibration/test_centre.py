@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibration.centre import centre
-from receiver.sampling import complex_normal
-from sensors_sim.channel import draw_symbols
+from receiver.model.sampling import complex_normal
 from sensors_sim.scenario import Jammer
+from sensors_sim.signal.channel import draw_symbols
 
 
 def variance_over_the_means(draw, count, jammers, power):

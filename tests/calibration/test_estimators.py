@@ -3,9 +3,9 @@ import pytest
 
 from calibration.estimators import estimate_channels
 from calibration.rates import learn_rates
+from sensors_sim.evaluation.rehearsal import captured
 from sensors_sim.scenario import load_scenario
-from sensors_sim.waveform import Transmitter
-from tests.rehearsal import captured
+from sensors_sim.signal.waveform import Transmitter
 
 JAMMED = load_scenario("intermediate-jammed").with_values("sensors", skew_samples=0)
 

@@ -6,11 +6,19 @@ import pytest
 from calibration.capture import capture_frames
 from calibration.choice import Candidate, choose
 from calibration.procedure import calibrate
-from calibration.summary import figures, standard_errors
+from calibration.report.summary import figures, standard_errors
 from receiver import InputError
+from sensors_sim.evaluation.rehearsal import (
+    ALTERNATING,
+    calibrated,
+    captured,
+    ideal_detection,
+    scored,
+    served,
+    settings_for,
+)
 from sensors_sim.scenario import Scenario, load_scenario
-from sensors_sim.waveform import Transmitter
-from tests.rehearsal import ALTERNATING, calibrated, captured, ideal_detection, scored, served, settings_for
+from sensors_sim.signal.waveform import Transmitter
 
 SITE = load_scenario("los").with_values(antennas=3, events=ALTERNATING).with_values("sensors", count=6)
 

@@ -7,13 +7,21 @@ import numpy as np
 import pytest
 
 from receiver import InputError, make_rule
+from receiver.core.blocks import Block, SlotBlock
 from receiver.pipeline import Pipeline
 from receiver.rules import RULES
-from receiver.sources.stream import Block, SlotBlock
+from sensors_sim.evaluation.rehearsal import (
+    ALTERNATING,
+    calibrated,
+    ideal_detection,
+    on_topic,
+    scored,
+    served,
+    settings_for,
+)
 from sensors_sim.scenario import load_scenario
-from sensors_sim.waveform import Transmitter
-from tests import paper
-from tests.rehearsal import ALTERNATING, calibrated, ideal_detection, on_topic, scored, served, settings_for
+from sensors_sim.signal.waveform import Transmitter
+from tests.support import paper
 
 # Ten sensors keep the exact rules quick; benchmarks/detection.py does all this at full size.
 SITE = load_scenario("los-jammed").with_values(events=ALTERNATING).with_values("sensors", count=10)

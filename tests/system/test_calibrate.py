@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from receiver import Model
-from tests.processes import dfc, free_port
-from tests.reference import reference
+from tests.support.processes import dfc, free_port
+from tests.support.reference import reference
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from tests.processes import PATIENCE_S, dfc, running, wait_until
+from tests.support.processes import PATIENCE_S, dfc, running, wait_until
 
 
 def test_the_demo_beats_the_papers_rules_and_leaves_nothing_behind(tmp_path):

@@ -2,9 +2,9 @@
 
 import pytest
 
+from benchmarks.prediction import predicted_and_achieved
 from sensors_sim.scenario import load_scenario
-from tests.prediction import predicted_and_achieved
-from tests.processes import dfc
+from tests.support.processes import dfc
 
 
 def test_a_dask_cluster_gives_the_same_files(tmp_path):

@@ -3,11 +3,11 @@ import re
 import numpy as np
 import pytest
 
-from receiver.sources.description import describe_recording
-from receiver.sources.sample_files import find_recording
-from tests.inputs import save_sigmf, settings_for
-from tests.processes import dfc
-from tests.reference import reference
+from receiver.formats.sample_files import find_recording
+from receiver.inspection.description import describe_recording
+from tests.support.inputs import save_sigmf, settings_for
+from tests.support.processes import dfc
+from tests.support.reference import reference
 
 
 def inspect(*arguments):

@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from receiver.settings import DEFAULT_ENDPOINT
-from tests.browser import browser
-from tests.impostor import EXAMPLES, Impostor
-from tests.processes import PATIENCE_S, dfc, running, wait_until
+from receiver.settings.output import DEFAULT_ENDPOINT
+from tests.support.browser import browser
+from tests.support.impostor import EXAMPLES, Impostor
+from tests.support.processes import PATIENCE_S, dfc, running, wait_until
 
 MARKUP = "<img src=x onerror='window.ran=1'></script><script>window.ran=1</script>"
 

@@ -16,9 +16,9 @@ from sensors_sim.emulator.air import Air
 from sensors_sim.emulator.boards import BOARDS
 from sensors_sim.emulator.faults import KINDS, Fault
 from sensors_sim.scenario import load_scenario
-from sensors_sim.waveform import Transmitter
-from tests.processes import PATIENCE_S, dfc, running, wait_until
-from tests.radios import SENSORS, assert_bit_exact, emulator, emulator_process, sent, write_config
+from sensors_sim.signal.waveform import Transmitter
+from tests.support.processes import PATIENCE_S, dfc, running, wait_until
+from tests.support.radios import SENSORS, assert_bit_exact, emulator, emulator_process, sent, write_config
 
 CLEAN_FRAMES = 60  # a whole period of the scenario's event, before the first fault
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import sigmf
 
-from receiver.sources.dfc_stream import StreamSender
-from receiver.sources.stream import Block
-from tests.inputs import counts, in_background, joined, read_all, save_sigmf
-from tests.processes import PATIENCE_S, dfc, running, wait_until
+from receiver.core.blocks import Block
+from receiver.transport.dfc_stream import StreamSender
+from tests.support.inputs import counts, in_background, joined, read_all, save_sigmf
+from tests.support.processes import PATIENCE_S, dfc, running, wait_until
 
 SAMPLES = counts(30_000, antennas=3)
 

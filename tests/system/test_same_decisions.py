@@ -10,16 +10,23 @@ import numpy as np
 import pytest
 
 from receiver import Model
+from receiver.core.blocks import Block
 from receiver.pipeline import Pipeline, expected_source
 from receiver.settings import load_settings
 from receiver.sources import open_source, read_blocks
-from receiver.sources.dfc_stream import StreamSender
-from receiver.sources.stream import Block
+from receiver.transport.dfc_stream import StreamSender
 from sensors_sim.scenario import load_scenario
-from sensors_sim.waveform import Transmitter
-from tests.flowgraph import flowgraph
-from tests.inputs import in_background, joined, kraken_frame, kraken_server, save_collection, save_sigmf
-from tests.processes import PATIENCE_S, dfc, free_port, running
+from sensors_sim.signal.waveform import Transmitter
+from tests.support.flowgraph import flowgraph
+from tests.support.inputs import (
+    in_background,
+    joined,
+    kraken_frame,
+    kraken_server,
+    save_collection,
+    save_sigmf,
+)
+from tests.support.processes import PATIENCE_S, dfc, free_port, running
 
 # Levels that fit 8 bits, so that every form holds the very same samples.
 SCENARIO = (

@@ -14,15 +14,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from receiver.limits import MAX_MESSAGE_BYTES
+from receiver.core.limits import MAX_MESSAGE_BYTES
 from receiver.model import Model
-from receiver.outputs.keys import write_key_pair
 from receiver.outputs.subscriber import Subscriber
 from receiver.pipeline import Pipeline
 from receiver.settings import load_settings
-from sensors_sim.waveform import Transmitter
-from tests.processes import PATIENCE_S, dfc, running, wait_until
-from tests.station import SCENARIO, Feed, Station, calibrate, record
+from receiver.transport.keys import write_key_pair
+from sensors_sim.signal.waveform import Transmitter
+from tests.support.processes import PATIENCE_S, dfc, running, wait_until
+from tests.support.station import SCENARIO, Feed, Station, calibrate, record
 
 FRAMES = 160  # two events, and time for the alarm to clear
 JOURNAL = 'journal = "alarms.jsonl"'

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from receiver.settings import load_settings
-from tests.processes import DFC
+from tests.support.processes import DFC
 
 INSTALL = Path(__file__).parents[2] / "systemd" / "install.sh"
 

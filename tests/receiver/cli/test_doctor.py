@@ -5,13 +5,13 @@ from contextlib import closing
 
 import pytest
 
-from receiver.cli.diagnosis import diagnose
+from receiver.inspection.diagnosis import diagnose
 from receiver.settings import load_settings
 from sensors_sim.emulator.air import Air
 from sensors_sim.emulator.faults import Fault
 from sensors_sim.scenario import Scenario
-from tests.processes import dfc, free_port
-from tests.radios import SENSORS, emulator, require_libiio, setting, write_config
+from tests.support.processes import dfc, free_port
+from tests.support.radios import SENSORS, emulator, require_libiio, setting, write_config
 
 
 def findings(config):

@@ -3,8 +3,9 @@ import tomllib
 from importlib.resources import files
 
 from receiver.cli.listen import LOCAL_SERVICE
-from receiver.settings import DEFAULT_ENDPOINT, Settings, load_settings
-from tests.processes import dfc
+from receiver.settings import Settings, load_settings
+from receiver.settings.output import DEFAULT_ENDPOINT
+from tests.support.processes import dfc
 
 TEMPLATE = files("dfc_config").joinpath("dfc.toml").read_text()
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.processes import dfc
+from tests.support.processes import dfc
 
 
 @pytest.mark.parametrize(

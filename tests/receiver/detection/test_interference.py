@@ -4,8 +4,8 @@ import pytest
 from receiver.detection.covariance import Change
 from receiver.detection.interference import fit_interference
 from receiver.detection.regime import Regime
-from receiver.geometry import steering_vectors
-from tests import paper
+from receiver.model.geometry import steering_vectors
+from tests.support import paper
 
 
 def quiet(rng, bearings=(), powers=(), slots=64, antennas=6):

@@ -8,7 +8,7 @@ from scipy.stats import binom, gamma, ncx2
 from receiver import Model, make_rule
 from receiver.detection.curves import design_curves
 from receiver.detection.threshold import NullTrials, upper_quantile
-from tests import paper
+from tests.support import paper
 
 RATES = [1e-2, 1e-3, 1e-4, 1e-6]
 

@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import max_len_seq
 
-from receiver.frame import BEACON_CHIPS, FrameLayout
+from receiver.core.blocks import Block
+from receiver.core.frame import BEACON_CHIPS, FrameLayout
 from receiver.frontend import Break, Frame, FrontEnd
 from receiver.frontend.gains import chain_gains
-from receiver.sources.stream import Block
 from sensors_sim.scenario import Scenario, load_scenario
-from sensors_sim.waveform import Transmitter
+from sensors_sim.signal.waveform import Transmitter
 
 JAMMED = load_scenario("los-jammed").with_values(antennas=3)
 

@@ -9,11 +9,11 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 from pydantic_core import to_json
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 from receiver.monitor.board import Board
 from receiver.monitor.metrics import BoardCollector
 from receiver.monitor.server import MonitorServer, check_host
-from tests.impostor import EXAMPLES, VALUES
+from tests.support.impostor import EXAMPLES, VALUES
 
 FIELDS = [(topic, name) for topic, fields in EXAMPLES.items() for name in fields]
 

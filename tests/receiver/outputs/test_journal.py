@@ -4,10 +4,10 @@ import threading
 
 import pytest
 
-from receiver.errors import InputError
+from receiver.core.errors import InputError
 from receiver.outputs.journal import Journal
 from receiver.outputs.spool import Spool
-from tests.processes import PATIENCE_S, wait_until
+from tests.support.processes import PATIENCE_S, wait_until
 
 FIRST, SECOND = b'{"topic":"alarm","seq":0}\n', b'{"topic":"alarm","seq":1}\n'
 

@@ -4,14 +4,14 @@ from pathlib import Path
 import pytest
 import zmq
 
-from receiver.errors import InputError
-from receiver.outputs.keys import write_key_pair
+from receiver.core.errors import InputError
+from receiver.core.tables import check_table
 from receiver.outputs.messages import Numbering
 from receiver.outputs.publisher import AddressUnavailableError, Publisher, check_exposure
 from receiver.outputs.subscriber import Subscriber
-from receiver.settings import OutputSettings
-from receiver.tables import check_table
-from tests.processes import free_port, wait_until
+from receiver.settings.output import OutputSettings
+from receiver.transport.keys import write_key_pair
+from tests.support.processes import free_port, wait_until
 
 # Only ever judged by their spelling: no test binds or connects to one.
 OUTSIDE = ["*", "0.0.0.0", "[::]", "192.0.2.1", "eth0", "localhost.example", "127.0.0.1.example", "0"]

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from receiver.errors import InputError
-from receiver.limits import MAX_MESSAGE_BYTES
+from receiver.core.errors import InputError
+from receiver.core.limits import MAX_MESSAGE_BYTES
 from receiver.outputs.messages import json_line
 from receiver.outputs.subscriber import Subscriber, decode
-from tests.impostor import VALUES, Impostor
-from tests.processes import wait_until
+from tests.support.impostor import VALUES, Impostor
+from tests.support.processes import wait_until
 
 
 def test_losses_are_counted_by_topic_and_across_restarts():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from receiver import Model, make_rule
 from receiver.rules import RULES
-from tests import paper
+from tests.support import paper
 
 CASES = json.loads((Path(__file__).parents[2] / "data" / "statistics.json").read_text())
 # The power of the amplitude scale that each statistic carries; the others carry none.

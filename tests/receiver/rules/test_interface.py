@@ -5,8 +5,8 @@ import pytest
 
 from receiver import InputError, make_rule
 from receiver.rules import RULES, resolve_rule
-from tests import paper
-from tests.processes import PATIENCE_S
+from tests.support import paper
+from tests.support.processes import PATIENCE_S
 
 MODEL = paper.site(0)
 Y = paper.slots(MODEL, 1, 100)

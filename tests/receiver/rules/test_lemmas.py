@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from receiver import make_rule
-from tests import paper
+from tests.support import paper
 
 
 def statistics(model, *names):

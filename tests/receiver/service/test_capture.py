@@ -3,9 +3,10 @@ from collections import Counter
 
 import numpy as np
 
+from receiver.core.blocks import Block
+from receiver.core.errors import SourceLostError
 from receiver.service.capture import Capture
-from receiver.sources.stream import Block, SourceLostError
-from tests.processes import PATIENCE_S
+from tests.support.processes import PATIENCE_S
 
 MEBIBYTE = np.zeros((2**17, 2, 2), np.int16)
 

@@ -5,10 +5,10 @@ import resource
 import subprocess
 import sys
 
-from tests.processes import PATIENCE_S
+from tests.support.processes import PATIENCE_S
 
 PROGRAM = """
-from receiver.compiled import kernel
+from receiver.kernels.compiled import kernel
 
 @kernel
 def successor(number):

@@ -3,7 +3,7 @@ import os
 import time
 
 from receiver.service.logs import ServiceLog
-from tests.processes import PATIENCE_S
+from tests.support.processes import PATIENCE_S
 
 
 def say(handler, text, line=1, level=logging.WARNING):

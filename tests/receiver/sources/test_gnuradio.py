@@ -9,11 +9,11 @@ import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from receiver.errors import InputError
-from receiver.sources.dfc_stream import encode_end
+from receiver.core.errors import InputError
 from receiver.sources.gnuradio import GnuRadioDecoder
-from tests.flowgraph import flowgraph
-from tests.inputs import bound, damaged, in_background, joined, next_block, opened, settings_for
+from receiver.transport.dfc_stream import encode_end
+from tests.support.flowgraph import flowgraph
+from tests.support.inputs import bound, damaged, in_background, joined, next_block, opened, settings_for
 
 # Sample n of antenna c in the captured messages is n + j(c + 1).
 EXPECTED = np.array([[(n, 1), (n, 2)] for n in range(64)], np.float32)

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from receiver.errors import InputError
-from receiver.limits import MAX_MESSAGE_BYTES
+from receiver.core.errors import InputError, SourceLostError
+from receiver.core.limits import MAX_MESSAGE_BYTES
 from receiver.sources import live
 from receiver.sources.kraken import parse_header
-from receiver.sources.stream import SourceLostError
-from tests.inputs import counts, damaged, joined, kraken_frame, kraken_server, next_block, opened
-from tests.processes import free_port
+from tests.support.inputs import counts, damaged, joined, kraken_frame, kraken_server, next_block, opened
+from tests.support.processes import free_port
 
 SAMPLES = counts(1000, antennas=5)
 

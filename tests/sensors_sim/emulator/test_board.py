@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sensors_sim.scenario import Scenario
-from tests.processes import dfc
-from tests.radios import as_complex, emulator, sent
+from tests.support.processes import dfc
+from tests.support.radios import as_complex, emulator, sent
 
 SAMPLES = 32_768
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from receiver.errors import InputError
-from receiver.limits import MAX_MESSAGE_BYTES
+from receiver.core.errors import InputError
+from receiver.core.limits import MAX_MESSAGE_BYTES
 from sensors_sim.emulator.air import Air
 from sensors_sim.emulator.boards import BOARDS, describe
 from sensors_sim.emulator.driver import Driver
@@ -16,7 +16,7 @@ from sensors_sim.emulator.faults import KINDS, Fault, parse_fault
 from sensors_sim.emulator.protocol import _GRAMMAR, Attribute, RefusalError, Request, parse_request
 from sensors_sim.emulator.server import Emulator
 from sensors_sim.scenario import Scenario
-from tests.processes import PATIENCE_S
+from tests.support.processes import PATIENCE_S
 
 RX, TX = "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
 verbs = st.sampled_from(sorted(_GRAMMAR.keys() - {"EXIT"} | {"ZPRINT"}))

@@ -1,0 +1,126 @@
+"""Strict TOML documents: typed tables, paths relative to the file, errors in plain words."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
+
+from receiver.core.errors import InputError, suggest
+from receiver.core.files import read_text
+
+
+class Table(BaseModel):
+    """One TOML table. Unknown keys, NaN, and ``true`` in place of a number are errors."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_stray_booleans(cls, value: object, info: ValidationInfo) -> object:
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and bool not in _types_within(annotation):
+            raise ValueError("is not a switch, so true and false do not fit")
+        return value
+
+
+def normalise_word(value: object) -> object:
+    """Let ``"IGMM_GLRT "`` stand for ``"igmm-glrt"``."""
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+def beside_document(path: Path, info: ValidationInfo) -> Path:
+    """Resolve a path against the directory of the document that is being read."""
+    if "\0" in str(path):
+        raise ValueError("holds a NUL character")
+    directory: Path = (info.context or {}).get("directory", Path())
+    return directory / (Path.home().joinpath(*path.parts[1:]) if path.parts[:1] == ("~",) else path)
+
+
+AnyCase = BeforeValidator(normalise_word)
+RelativePath = Annotated[Path, AfterValidator(beside_document)]
+
+T = TypeVar("T", bound=Table)
+
+
+def load_toml(path: Path, schema: type[T], what: str) -> T:
+    """Read and check a TOML file; ``what`` names its kind in errors."""
+    text = read_text(path, what)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        if "\xa0" in text:
+            line = text.count("\n", 0, text.index("\xa0")) + 1
+            raise InputError(
+                f"The {what} {path} is not valid TOML: {error}. Line {line} has a no-break space; retype it."
+            ) from None
+        raise InputError(
+            f"The {what} {path} is not valid TOML: {error}. "
+            'Text needs straight quotes ("..."), and numbers a decimal point and no unit.'
+        ) from None
+    return check_table(document, schema, str(path), path.parent)
+
+
+def check_table(document: Mapping[str, Any], schema: type[T], origin: str, directory: Path = Path()) -> T:
+    """Build ``schema`` from plain values, or raise one ``InputError`` that starts with ``origin``."""
+    try:
+        return schema.model_validate(document, context={"directory": directory})
+    except ValidationError as error:
+        # A mistyped key also makes the right one missing, so the typo is the cause. Of a union's
+        # complaints, the deepest comes from the member that was meant.
+        fault = max(error.errors(), key=lambda fault: (fault["type"] == "extra_forbidden", len(fault["loc"])))
+        raise InputError(f"{origin}: {_explain(fault, schema)}") from None
+
+
+def _explain(fault: Mapping[str, Any], schema: type[Table]) -> str:
+    key, table = _locate(fault["loc"], schema)
+    if fault["type"] == "extra_forbidden":
+        word = str(fault["loc"][-1])
+        dotted = f"{key}.{word}" if key else word
+        return f"unknown key '{dotted}'. {_hint(word, table, schema)}"
+    if fault["type"] == "missing":
+        return f"'{key}' is missing and has no default. Add it."
+    reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+    if isinstance(fault["input"], Mapping) and fault["type"] == "value_error":
+        return f"{f'[{key}] ' if key else ''}{reason}{'' if reason.endswith('?') else '.'}"
+    return f"{key} = {fault['input']!r:.60}: {reason}."
+
+
+def _hint(word: str, table: type[Table], schema: type[Table]) -> str:
+    for name, field in schema.model_fields.items():
+        if any(word in other.model_fields for other in _tables_within(field.annotation)):
+            return f"It belongs under [{name}]."
+    return suggest(word, table.model_fields)
+
+
+def _locate(location: tuple[int | str, ...], table: type[Table]) -> tuple[str, type[Table]]:
+    """The dotted key of a fault, without pydantic's labels of union members, and the table that holds it."""
+    key = ""
+    for part in location:
+        if isinstance(part, int):
+            key += f"[{part}]"
+        elif part in table.model_fields:
+            key += f".{part}"
+            table = next(_tables_within(table.model_fields[part].annotation), table)
+    return key.lstrip("."), table
+
+
+def _types_within(annotation: object) -> Iterator[object]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _types_within(argument)
+
+
+def _tables_within(annotation: object) -> Iterator[type[Table]]:
+    for kind in _types_within(annotation):
+        if isinstance(kind, type) and issubclass(kind, Table):
+            yield kind

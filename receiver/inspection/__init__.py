@@ -1,0 +1,1 @@
+"""What ``dfc inspect`` and ``dfc doctor`` measure."""

@@ -1,0 +1,105 @@
+"""A recording described for people, as labelled lines."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+from receiver.core.timing import split_block
+from receiver.formats.recording import Recording
+from receiver.formats.sigmf_meta import format_datetime
+from receiver.formats.slot_files import SlotFile
+from receiver.frontend import FrontEnd
+from receiver.inspection.survey import BeaconWatch, Levels
+from receiver.settings import Settings
+
+_LISTED_GAPS = 5
+_DEAD_RATIO = 0.03  # of the strongest antenna's rms: 30 dB down
+
+Lines = Iterator[tuple[str, str]]
+
+
+def describe_slots(file: SlotFile) -> Lines:
+    yield "Format", f"slot vectors, {file.dtype.name}"
+    yield "Antennas", str(file.antennas)
+    yield "Length", f"{file.slots} slots"
+
+
+def describe_recording(recording: Recording, settings: Settings, advance: Callable[[int], None]) -> Lines:
+    """Reads all of it, telling ``advance`` of each number of samples done."""
+    source, first = settings.source, recording.captures[0]
+    rate = recording.sample_rate or source.sample_rate
+    told_antennas = recording.form != "raw" or "antennas" in source.model_fields_set
+    told_rate = recording.sample_rate or "sample_rate" in source.model_fields_set
+    yield "Format", f"{recording.form}, {recording.tracks[0].datatype.name}"
+    yield "Antennas", f"{recording.antennas}{'' if told_antennas else ' (assumed: give --antennas)'}"
+    yield "Sample rate", f"{rate:.10g} S/s{'' if told_rate else ' (assumed: give --sample-rate)'}"
+    yield "Tuned to", "not stated" if first.centre_hz is None else f"{first.centre_hz / 1e6:.10g} MHz"
+    yield "Start", "not stated" if first.time_ns is None else format_datetime(first.time_ns)
+    yield "Length", f"{recording.length} samples, {recording.length / rate:.3f} s"
+    yield from _gaps(recording)
+
+    levels, watch = Levels(recording.antennas), None
+    if abs(settings.frame.if_hz) < rate / 2:
+        watch = BeaconWatch(FrontEnd(settings.frame, recording.antennas, rate, source.max_offset_hz))
+    for block in recording.blocks(rate):
+        levels.push(block)
+        if watch:
+            for piece in split_block(block, settings.frame.samples):  # to see even a short spell of lock
+                watch.push(piece)
+        advance(len(block.samples))
+    yield from _levels(levels, recording.tracks[0].datatype.unit)
+    yield "Carrier", _carrier(levels, rate, first.centre_hz)
+    yield "Beacon", _beacon(watch, settings, recording.length)
+
+
+def _gaps(recording: Recording) -> Lines:
+    gaps = []
+    for before, after in pairwise(recording.captures):
+        end = before.index + before.length
+        if after.index < end:
+            gaps.append(f"at sample {end}: the stream restarts from {after.index}")
+        elif after.index > end or after.after_gap:
+            more = " or more" if after.after_gap else ""
+            lost = f"{after.index - end}{more}" if after.index > end else "an unknown number"
+            gaps.append(f"at sample {end}: {lost} lost")
+    yield "Gaps", f"{len(gaps) or 'none'} marked"
+    yield from (("", gap) for gap in gaps[:_LISTED_GAPS])
+    if len(gaps) > _LISTED_GAPS:
+        yield "", f"and {len(gaps) - _LISTED_GAPS} more"
+
+
+def _levels(levels: Levels, unit: float) -> Lines:
+    for antenna, (rms, peak, dc) in enumerate(zip(levels.rms, levels.peak, levels.dc, strict=True)):
+        text = f"rms {rms * unit:.4g}, peak {peak * unit:.4g}, DC {dc * unit:.3g}"
+        yield f"Antenna {antenna}", text + (": dead?" if rms <= _DEAD_RATIO * levels.rms.max() else "")
+    shares = [
+        f"{50 * count / levels.valid:.3g} % of values on antenna {antenna}"
+        for antenna, count in enumerate(levels.clipped)
+        if count
+    ]
+    yield "Clipping", f"{', '.join(shares)}. Lower the gain." if shares else "none"
+    if levels.invalid:
+        yield "Invalid", f"{levels.invalid} samples are NaN or infinite. Is the format right?"
+
+
+def _carrier(levels: Levels, rate: float, centre_hz: float | None) -> str:
+    carrier = levels.strongest_carrier(rate)
+    if carrier is None:
+        return "none stands out"
+    absolute = "" if centre_hz is None else f" ({(centre_hz + carrier.offset_hz) / 1e6:.4f} MHz)"
+    return (
+        f"{carrier.offset_hz / 1e3:+.2f} kHz{absolute}, "
+        f"{carrier.prominence_db:.0f} dB over the floor in {carrier.resolution_hz:.0f} Hz"
+    )
+
+
+def _beacon(watch: BeaconWatch | None, settings: Settings, length: int) -> str:
+    if watch is None:
+        return f"none: the IF of {settings.frame.if_hz / 1e3:+g} kHz is outside the band (-c sets another)."
+    if watch.snr_db is None:
+        band = f"{settings.source.max_offset_hz / 1e3:g} kHz of {settings.frame.if_hz / 1e3:+g} kHz"
+        brief = " The recording is under four frames long." if length < 4 * settings.frame.samples else ""
+        return f"none within {band}.{brief}"
+    text = f"found, {watch.frames} whole frames, SNR {watch.snr_db:.1f} dB, offset {watch.offset_hz:+.0f} Hz"
+    if losses := watch.front_end.counters["lock_losses"]:
+        text += f". Lock was lost {losses} time(s): samples may be missing unmarked."
+    return text

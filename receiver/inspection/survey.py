@@ -1,0 +1,95 @@
+"""Measuring a recording in one pass: levels, spectrum, gaps and the beacon."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import fft, fftfreq
+
+from receiver.core.arrays import Complex, Real
+from receiver.core.blocks import Block
+from receiver.frontend import Frame, FrontEnd
+from receiver.frontend.clipping import clipped_values
+
+_SEGMENT = 4096  # samples per spectrum
+_DC_BINS = 2  # to each side: the main lobe of the Hann window
+_MIN_PROMINENCE_DB = 12  # a single spectrum of noise seldom peaks this far above its median
+
+
+class Carrier(NamedTuple):
+    offset_hz: float
+    prominence_db: float  # over the median bin
+    resolution_hz: float
+
+
+class Levels:
+    """Statistics of each antenna. Samples that are not finite are counted and left out."""
+
+    def __init__(self, antennas: int) -> None:
+        self.valid = self.invalid = 0
+        self.peak = np.zeros(antennas)  # of I or Q
+        self.clipped = np.zeros(antennas, int)  # I and Q values
+        self._sum = np.zeros(antennas, complex)
+        self._energy = np.zeros(antennas)
+        self._spectrum = np.zeros(_SEGMENT)
+
+    def push(self, block: Block) -> None:
+        samples = block.samples
+        if not (finite := np.isfinite(samples)).all():
+            samples = samples[finite.all(axis=(1, 2))]
+        self.invalid += len(block.samples) - len(samples)
+        self.valid += len(samples)
+        for antenna in range(samples.shape[1] if len(samples) else 0):
+            own = samples[:, antenna : antenna + 1].copy()
+            values = own.astype(float).ravel()
+            self.clipped[antenna] += clipped_values(own)
+            self.peak[antenna] = max(self.peak[antenna], values.max(), -values.min())
+            self._energy[antenna] += values @ values
+            self._sum[antenna] += values.view(complex).sum()
+            self._spectrum += _power_spectrum(values.view(complex))
+
+    @property
+    def rms(self) -> Real:
+        return np.sqrt(self._energy / max(self.valid, 1))
+
+    @property
+    def dc(self) -> Complex:
+        return np.asarray(self._sum / max(self.valid, 1), complex)
+
+    def strongest_carrier(self, sample_rate: float) -> Carrier | None:
+        """The highest spectral line away from DC, placed between bins by a parabola through its decibels."""
+        bins = fftfreq(_SEGMENT, 1 / _SEGMENT)
+        away = np.where(abs(bins) > _DC_BINS, self._spectrum, 0)
+        top = int(away.argmax())
+        if away[top] == 0:
+            return None
+        level_db = 10 * np.log10(np.maximum(self._spectrum / away[top], 1e-20))
+        prominence_db = -float(np.median(level_db))
+        if prominence_db < _MIN_PROMINENCE_DB:
+            return None
+        below, above = level_db.take([top - 1, top + 1], mode="wrap")
+        shift = (below - above) / (2 * (below + above)) if max(below, above) < 0 else 0
+        resolution_hz = sample_rate / _SEGMENT
+        return Carrier(float(bins[top] + shift) * resolution_hz, prominence_db, resolution_hz)
+
+
+def _power_spectrum(signal: Complex) -> Real:
+    """Summed over whole segments, or of one padded segment if the signal is shorter. DC is removed first."""
+    length = min(len(signal), _SEGMENT)
+    segments = signal[: len(signal) // length * length].reshape(-1, length)
+    spectra = fft((segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length), _SEGMENT)
+    return np.asarray((spectra.real**2 + spectra.imag**2).sum(axis=0))
+
+
+class BeaconWatch:
+    """What the receiver's own front end makes of the samples."""
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        self.front_end = front_end
+        self.frames = 0
+        self.snr_db: float | None = None  # these two as last seen in lock
+        self.offset_hz: float | None = None
+
+    def push(self, block: Block) -> None:
+        self.frames += sum(isinstance(event, Frame) for event in self.front_end.push(block))
+        if self.front_end.locked:
+            self.snr_db, self.offset_hz = self.front_end.beacon_snr_db, self.front_end.carrier_offset_hz

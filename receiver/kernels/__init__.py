@@ -1,0 +1,1 @@
+"""The means of writing compiled inner loops."""

@@ -1,0 +1,71 @@
+"""How kernels are compiled: on first use, cached on disk, with the GIL released."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.core.caching import FunctionCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# A kernel may call into these, and into the files of its own folder.
+_SHARED_SOURCES = ("core/frame.py", "kernels/*.py")
+_INLINE = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls."""
+    compiled = njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no writable cache directory: slower to start, but no reason to stop
+        compiled._cache = _KernelCache(function)
+    return cast(F, compiled)
+
+
+def inlined(function: F) -> F:
+    """Compile a function that only kernels call, into their bodies. It borrows arrays, and can make none.
+
+    Counting references to them would put atomic instructions in the hot loops.
+    """
+    return cast(F, njit(_nrt=False, **_INLINE)(function))
+
+
+def allocating(function: F) -> F:
+    """The same for a function that makes arrays."""
+    return cast(F, njit(_nrt=True, **_INLINE)(function))
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, made safe to leave unattended.
+
+    Its own fails at every start once a power cut has torn a file or the disk is full, and keeps stale code
+    when an upgrade changes only a file that a kernel calls into. Here each of these costs one compilation.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # noqa: BLE001 - unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, result)
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return (
+            *super()._index_key(signature, codegen),
+            _sources_digest(Path(self._py_func.__code__.co_filename).parent),
+        )
+
+
+@cache
+def _sources_digest(folder: Path) -> str:
+    shared = (path for pattern in _SHARED_SOURCES for path in Path(__file__).parents[1].glob(pattern))
+    paths = sorted({*shared, *folder.glob("*.py")})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()

@@ -1,0 +1,57 @@
+"""Small Hermitian matrices inside kernels, where a call into LAPACK would cost more than the arithmetic."""
+
+import numpy as np
+
+from receiver.core.arrays import Complex
+from receiver.kernels.compiled import kernel
+
+
+@kernel
+def scatter_matrix(vectors: Complex) -> Complex:
+    """``sum_t y_t y_t^H`` over the rows of ``vectors``, in double precision."""
+    count, size = vectors.shape
+    total = np.empty((size, size), np.complex128)
+    for row in range(size):
+        for column in range(row + 1):
+            entry = 0j
+            for t in range(count):
+                entry += np.complex128(vectors[t, row]) * np.conj(vectors[t, column])
+            total[row, column], total[column, row] = entry, np.conj(entry)
+    return total
+
+
+@kernel
+def invert(matrix: Complex) -> tuple[Complex, float]:
+    """The inverse and the log-determinant of a positive definite matrix; NaN for any other."""
+    inverse = matrix.copy()
+    log_determinant = 0.0
+    for pivot in range(len(inverse)):  # Gauss-Jordan, which needs no row exchanges on such a matrix
+        scale = 1 / inverse[pivot, pivot].real if inverse[pivot, pivot].real > 0 else np.nan
+        log_determinant -= np.log(scale)
+        inverse[pivot, pivot] = 1
+        for column in range(len(inverse)):
+            inverse[pivot, column] *= scale
+        for row in range(len(inverse)):
+            if row != pivot:
+                factor, inverse[row, pivot] = inverse[row, pivot], 0
+                for column in range(len(inverse)):
+                    inverse[row, column] -= factor * inverse[pivot, column]
+    return inverse, log_determinant
+
+
+@kernel
+def inner(left: Complex, right: Complex) -> complex:
+    """``left^H right``"""
+    total = 0j
+    for index in range(len(left)):
+        total += np.conj(left[index]) * right[index]
+    return total
+
+
+@kernel
+def apply(matrix: Complex, vector: Complex) -> Complex:
+    product = np.zeros(len(matrix), np.complex128)
+    for row in range(len(matrix)):
+        for column in range(len(vector)):
+            product[row] += matrix[row, column] * vector[column]
+    return product

@@ -1,0 +1,25 @@
+"""The ``[output]`` table."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from receiver.core.tables import RelativePath, Table
+
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
+
+
+class OutputSettings(Table):
+    publish: str = DEFAULT_ENDPOINT
+    journal: RelativePath | None = None
+    secret_key: RelativePath | None = None
+    clients: tuple[RelativePath, ...] = ()  # their public keys
+    insecure: bool = False  # publish beyond this host without keys
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if bool(self.secret_key) != bool(self.clients):
+            raise ValueError("secret_key and clients go together; make the key files with 'dfc keygen'")
+        if self.secret_key and self.insecure:
+            raise ValueError("insecure = true contradicts secret_key; remove one of them")
+        return self

@@ -1,0 +1,1 @@
+"""ZeroMQ endpoints, keys and the ``dfc`` sample stream, for senders and receivers alike."""

@@ -1,0 +1,1 @@
+"""A scenario's slot vectors and samples, and the truth behind them."""

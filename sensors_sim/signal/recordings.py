@@ -1,0 +1,130 @@
+"""A simulated stream on disk: the SigMF pair, its truth, and a receiver configuration that fits it."""
+
+import json
+import os
+import shutil
+from dataclasses import asdict, dataclass
+from math import ceil
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from receiver.core.arrays import Complex
+from receiver.core.errors import InputError
+from receiver.core.files import require_writable, write_atomically
+from receiver.formats.sigmf_files import DATA, META, base_path
+from receiver.formats.sigmf_writer import SigmfWriter
+from receiver.settings.source import SourceSettings
+from sensors_sim.progress import with_progress
+from sensors_sim.scenario import Scenario
+from sensors_sim.scenario.site import Site
+from sensors_sim.signal.waveform import Transmitter
+
+TRUTH_FORMAT = "dfc-truth"
+TRUTH_VERSION = 1
+_BYTES_PER_VALUE = 4  # ci16
+
+
+@dataclass(frozen=True)
+class SimulatedFiles:
+    meta: Path
+    data: Path
+    truth: Path
+    configuration: Path
+
+    @classmethod
+    def beside(cls, base: Path) -> Self:
+        if base.is_dir():
+            raise InputError(f"{base} is a directory. Give a name for the files, such as {base / 'live'}.")
+        return cls(*(Path(f"{base_path(base)}{end}") for end in (META, DATA, ".truth.json", ".dfc.toml")))
+
+
+def write_simulation(transmitter: Transmitter, frames: int, base: Path, overwrite: bool) -> SimulatedFiles:
+    files, truth = SimulatedFiles.beside(base), transmitter.truth
+    for path in asdict(files).values():
+        require_writable(path)
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(f"{path} exists already. Choose another name, or pass --overwrite.")
+    needed = truth.position(frames) * transmitter.scenario.antennas * _BYTES_PER_VALUE
+    if needed > (free := shutil.disk_usage(files.data.parent).free):
+        raise InputError(
+            f"{files.data} would take {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. "
+            "Ask for fewer frames, or send the scenario with 'dfc replay'."
+        )
+    blocks = frames + ceil(truth.lead_in_samples / truth.frame_samples)
+    with SigmfWriter(files.meta, overwrite) as writer:
+        for block in with_progress(transmitter.blocks(frames), blocks, "Simulating frames"):
+            writer.write(block)
+        if not writer.length:
+            raise InputError(
+                "The scenario's drops remove every sample. Shorten them, or ask for more frames."
+            )
+    write_atomically(files.truth, (json.dumps(describe_truth(transmitter, frames)) + "\n").encode())
+    write_atomically(files.configuration, configuration_text(transmitter.scenario, files.meta.name).encode())
+    return files
+
+
+def describe_truth(transmitter: Transmitter, frames: int) -> dict[str, Any]:
+    """The content of the truth file."""
+    truth, scenario = transmitter.truth, transmitter.scenario
+    changes = () if transmitter.training else scenario.changes
+    starts = sorted({0} | {change.frame for change in changes if change.frame < frames})
+    return {
+        "format": TRUTH_FORMAT,
+        "version": TRUTH_VERSION,
+        "training": transmitter.training,
+        "scenario": scenario.model_dump(),
+        "counts_per_unit": transmitter.counts_per_unit,
+        "beacon": _pairs(transmitter.beacon),
+        "sites": [{"frame": frame, **_describe_site(transmitter.site_at(frame))} for frame in starts],
+        "frames": [
+            {
+                "sample": truth.data_sample(frame),
+                "h1": np.flatnonzero(np.diff(truth.hypotheses(frame), prepend=False, append=False))
+                .reshape(-1, 2)
+                .tolist(),
+                "damaged": truth.is_damaged(frame),
+            }
+            for frame in range(frames)
+        ],
+    }
+
+
+def _describe_site(site: Site) -> dict[str, Any]:
+    model = site.model
+    return {
+        "sensors": [asdict(path) for path in site.sensors],
+        "jammers": [asdict(path) for _, path in site.active_jammers],
+        "chain_gains": _pairs(site.chain_gains),
+        "los": _pairs(model.los),
+        "scatter": model.scatter.tolist(),
+        "interference": _pairs(model.interference),
+    }
+
+
+def _pairs(values: Complex) -> Any:
+    return np.stack([values.real, values.imag], axis=-1).tolist()
+
+
+def configuration_text(scenario: Scenario, uri: str) -> str:
+    """A receiver configuration with what the site's owner would know, and nothing of the channel."""
+    radio, sensors = scenario.radio, scenario.sensors
+    source = {"antennas": scenario.antennas, "sample_rate": radio.sample_rate, "carrier_hz": radio.carrier_hz}
+    if abs(radio.carrier_offset_hz) > SourceSettings.model_fields["max_offset_hz"].default:
+        source["max_offset_hz"] = abs(radio.carrier_offset_hz) + 3 * radio.wander_hz
+    tables: dict[str, dict[str, Any]] = {
+        "source": {"uri": uri, **source},
+        "frame": scenario.frame.model_dump(),
+        "sensors": {"count": sensors.count, "pd": sensors.pd, "pf": sensors.pf},
+        "detector": {"model": "site.json"},
+    }
+    if sensors.persistence_slots > 1:
+        tables["alarm"] = {"persistence_slots": sensors.persistence_slots}
+    lines = [
+        "# A receiver configuration for a simulated stream. 'dfc init' writes one that explains each key."
+    ]
+    for name, table in tables.items():
+        # JSON spells strings, numbers and lists as TOML does.
+        lines += ["", f"[{name}]", *(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in table.items())]
+    return "\n".join(lines) + "\n"
