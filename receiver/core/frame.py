@@ -1,4 +1,4 @@
-"""The frame on the air: beacon slots, quiet slots, data slots."""
+"""The frame on the air: beacon slots, quiet slots, the roll call, data slots."""
 
 from typing import Self
 
@@ -22,6 +22,7 @@ class FrameLayout(Table):
     slot_samples: int = Field(32, ge=8)
     pulse_samples: int = Field(28, ge=8)
     quiet_slots: int = Field(64, ge=16)
+    roll_call_slots: int = Field(0, ge=0)  # in slot j of these, sensor j mod K sends alone
     data_slots: int = Field(384, ge=1)
 
     @model_validator(mode="after")
@@ -34,16 +35,28 @@ class FrameLayout(Table):
 
     @property
     def preamble_slots(self) -> int:
-        """Beacon and quiet slots together, which is also the index of the first data slot."""
+        """Beacon and quiet slots together."""
         return BEACON_SLOTS + self.quiet_slots
 
     @property
+    def first_data_slot(self) -> int:
+        return self.preamble_slots + self.roll_call_slots
+
+    @property
     def slots(self) -> int:
-        return self.preamble_slots + self.data_slots
+        return self.first_data_slot + self.data_slots
 
     @property
     def samples(self) -> int:
         return self.slots * self.slot_samples
+
+    def check_roll_call(self, sensors: int) -> None:
+        """Refuse a roll call that leaves a sensor out."""
+        if 0 < self.roll_call_slots < sensors:
+            raise InputError(
+                f"frame.roll_call_slots is {self.roll_call_slots}, which leaves out some of the {sensors} "
+                f"sensors. Make it 0 or at least {sensors}; {2 * sensors} is a good choice."
+            )
 
     def check_rate(self, sample_rate: float) -> None:
         """Refuse a sample rate whose band does not hold the carrier."""

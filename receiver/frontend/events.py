@@ -17,6 +17,7 @@ class Preamble(NamedTuple):
 class Frame(NamedTuple):
     preamble: Preamble
     sample: int  # stream index of the first data slot's first sample
+    roll_call: Complex  # (roll-call slots, N)
     data: Complex  # (data slots, N)
     clipped: int  # I and Q values at the converter's rails
 

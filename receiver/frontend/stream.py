@@ -148,7 +148,8 @@ class FrontEnd:
         data, offset, advance, finite = self._tracker.data(window.raw, row)
         if finite:
             clipped = clipped_values(window.samples[row : self._needed - window.first])
-            events.append(Frame(preamble, anchor + offset, data, clipped))
+            roll_call, data = np.split(data, [self._layout.roll_call_slots])
+            events.append(Frame(preamble, anchor + offset, roll_call, data, clipped))
         else:
             self.counters["frames_dropped"] += 1
         self._anchor, self._preamble = anchor + advance, None

@@ -49,7 +49,7 @@ class Tracker:
         self._states = np.zeros(1, _STATE)
         self._state = self._states[0]
         self._state["slot"], self._state["pulse"] = layout.slot_samples, layout.pulse_samples
-        self._state["quiet"], self._state["data"] = layout.quiet_slots, layout.data_slots
+        self._state["quiet"], self._state["data"] = layout.quiet_slots, layout.slots - layout.preamble_slots
         self._state["frame_s"] = layout.samples / sample_rate
         self._channel = np.zeros((1 + antennas, antennas), complex)  # the beacon vector, then its covariance
 
@@ -70,7 +70,7 @@ class Tracker:
 
     def data(self, samples: RawSamples, anchor: int) -> tuple[Complex, int, int, bool]:
         """The data slots; the rows from ``anchor`` to them and to the next frame; whether they are finite."""
-        return _filter_data(samples, anchor, self._states)
+        return _filter_data(samples, anchor, self._states, self._layout.first_data_slot)
 
     @property
     def carrier_offset_hz(self) -> float:
@@ -129,8 +129,11 @@ def _follow_beacon(
 
 
 @kernel
-def _filter_data(samples: RawSamples, anchor: int, states: Any) -> tuple[Complex, int, int, bool]:
+def _filter_data(
+    samples: RawSamples, anchor: int, states: Any, first_data_slot: int
+) -> tuple[Complex, int, int, bool]:
     state = states[0]
+    data_start = _slot_clock(state, first_data_slot)[0]
     start, spacing, phase, omega = _slot_clock(state, BEACON_SLOTS + state.quiet)
     slots = filter_slots(samples, anchor, start, spacing, phase, omega, state.pulse, state.data)
     parts, finite = slots.reshape(-1).view(np.float32), True
@@ -145,7 +148,7 @@ def _filter_data(samples: RawSamples, anchor: int, states: Any) -> tuple[Complex
     state.carrier.value = (state.carrier.value + omega * slip) % (2 * np.pi)
     return (
         slots,
-        math.floor(start + 0.5),
+        math.floor(data_start + 0.5),
         (BEACON_SLOTS + state.quiet + state.data) * state.slot + slip,
         finite,
     )

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from receiver.core.frame import FrameLayout
 from receiver.core.tables import Table, load_toml
@@ -22,6 +22,11 @@ class Settings(Table):
     detector: DetectorSettings = Field(default={}, validate_default=True)
     alarm: AlarmSettings = AlarmSettings()
     output: OutputSettings = OutputSettings()
+
+    @model_validator(mode="after")
+    def _check_roll_call(self) -> Self:
+        self.frame.check_roll_call(self.sensors.count)
+        return self
 
     def with_values(self, table: str, **values: object) -> Self:
         """A copy with keys of one table replaced, as by command-line flags. ``None`` replaces nothing."""
