@@ -53,7 +53,7 @@ class Detector:
 
     def __init__(self, settings: DetectorSettings, model: Model) -> None:
         self._settings = settings
-        self._model = model
+        self.model = model
         self.rule_name = resolve_rule(settings.rule, model)
         rule = build_rule(self.rule_name, model, settings.threads)
         uses = RULES[self.rule_name].against_jammers
@@ -69,7 +69,7 @@ class Detector:
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, the exact rules' double-precision ones included."""
-        model = self._model
+        model = self.model
         slots = np.outer(np.sqrt(model.noise) * np.logspace(0, 4, 16), np.ones(model.antennas)).astype(
             np.complex64
         )
@@ -143,12 +143,12 @@ class Detector:
 
     @cached_property
     def _trials(self) -> NullTrials:
-        return NullTrials(self._model, self._settings.pfa, self._calibration.frame.quiet_slots)
+        return NullTrials(self.model, self._settings.pfa, self._calibration.frame.quiet_slots)
 
     @property
     def _calibration(self) -> Calibration:
-        assert self._model.calibration is not None  # the pipeline takes no samples without one
-        return self._model.calibration
+        assert self.model.calibration is not None  # the pipeline takes no samples without one
+        return self.model.calibration
 
     def _operating_point(self) -> tuple[float, float | None, float]:
         """The calibrated threshold, the fixed one if there is one, and the detection rate to expect."""
@@ -158,7 +158,7 @@ class Detector:
                 f"A Bayes threshold needs a likelihood ratio, which {self.rule_name} is not. "
                 "Use the rule llr or adaptive, or another detector.threshold."
             )
-        if isinstance(settings.threshold, float) and self._model.decision_covariance is not None:
+        if isinstance(settings.threshold, float) and self.model.decision_covariance is not None:
             return settings.threshold, settings.threshold, 1.0  # such a model cannot be simulated
         curve = self._curve()
         calibrated = curve.threshold_at(settings.pfa)
@@ -172,30 +172,30 @@ class Detector:
         return calibrated, fixed, curve.detection_at(pfa)
 
     def _curve(self) -> OperatingCurve:
-        calibration = self._model.calibration
+        calibration = self.model.calibration
         if calibration and self.rule_name in calibration.curves:
             return calibration.curves[self.rule_name]
         from receiver.detection.curves import design_curves  # its SciPy import would slow every start
 
-        return dict(design_curves(self._model, [self.rule_name]))[self.rule_name]
+        return dict(design_curves(self.model, [self.rule_name]))[self.rule_name]
 
     def _start(self, preamble: Preamble) -> _State:
         """Suppose the interference is as calibrated; the first quiet slots will tell if it is not."""
         gains, _ = self._gains(preamble)
-        expected = self._model.interference * np.outer(gains, gains.conj())
+        expected = self.model.interference * np.outer(gains, gains.conj())
         track = Regime.starting_from(expected, self._calibration.frames, len(preamble.quiet))
         return _State(track, self._calibrated, (), 0, True, preamble.gain_epoch)
 
     def _gains(self, preamble: Preamble) -> tuple[Complex, Mask]:
         stored = self._calibration.beacon
         level = np.vdot(preamble.beacon, preamble.beacon).real / np.vdot(stored, stored).real
-        stored_error = level * self._model.interference / (len(BEACON_CHIPS) * self._calibration.frames)
+        stored_error = level * self.model.interference / (len(BEACON_CHIPS) * self._calibration.frames)
         return chain_gains(preamble.beacon, preamble.beacon_covariance + stored_error, stored)
 
     def _fit(self, track: Regime, correction: Complex, deaf: Mask) -> Interference:
         covariance = track.covariance * np.outer(correction, correction.conj())
         # Quiet slots of zeros alone, from a dead chain or a noiseless simulation, still need some noise.
-        least = self._model.noise * np.where(deaf, 1, 1e-4)
+        least = self.model.noise * np.where(deaf, 1, 1e-4)
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal().real, least))
         return fit_interference(covariance, track.slots)
 
@@ -205,7 +205,7 @@ class Detector:
         if self._rule_follows:
             fitted = self._fit(track, correction, deaf)
             covariance = fitted.covariance + np.diag(deaf * _DEAF_NOISE * fitted.floor)
-            model = replace(self._model, interference=covariance, jammer_steering=fitted.steering)
+            model = replace(self.model, interference=covariance, jammer_steering=fitted.steering)
             rule = build_rule(self.rule_name, model, self._settings.threads)
         due = age + min(_REFRESH_FRAMES, max(1, age // 6))
         return _Tuning(rule, correction.astype(np.complex64), deaf, old.threshold, due)

@@ -9,8 +9,9 @@ from functools import partial
 from pathlib import Path
 
 from receiver.core.errors import InputError
+from receiver.core.messages import Message
 from receiver.outputs.journal import Journal
-from receiver.outputs.messages import Fields, Numbering, json_line
+from receiver.outputs.messages import Numbering, json_line
 from receiver.outputs.publisher import Publisher
 from receiver.outputs.spool import Spool, write_stream
 from receiver.settings import Settings
@@ -41,7 +42,7 @@ class Fanout:
         """Whether the output is a pipe that was closed, as by ``head``."""
         return self._output is not None and isinstance(self._output.error, BrokenPipeError)
 
-    def send(self, messages: Iterable[tuple[str, Fields]]) -> None:
+    def send(self, messages: Iterable[Message]) -> None:
         lines = []
         for topic, fields in messages:
             stamped = self._numbering.stamp(topic, fields)

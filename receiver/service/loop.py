@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError, SourceLostError
+from receiver.core.messages import Message, State, Status
 from receiver.outputs.fanout import Fanout
-from receiver.outputs.messages import Fields
 from receiver.service.capture import Capture, Item
 from receiver.service.logs import printable
 from receiver.service.losses import LossWatch
@@ -50,7 +50,7 @@ class Service:
         self._notifier = notifier
         self._controls = controls
         self._counters = Counter(source_losses=0, blocks_refused=0)
-        self._own_state: str | None = None  # "source-lost" or "stopped", which outrank the pipeline's state
+        self._own_state: State | None = None  # "source-lost" or "stopped", which outrank the pipeline's state
         self._announced_state = ""
         self._source_problem: str | None = None
         self._started = self._last_block = self._last_tick = time.monotonic()
@@ -115,7 +115,7 @@ class Service:
             self._counters["source_losses"] += 1
             self._interrupt("source-lost")
 
-    def _interrupt(self, state: str) -> None:
+    def _interrupt(self, state: State) -> None:
         messages = self._pipeline.interrupt()
         self._own_state = state
         self._publish(messages)
@@ -145,12 +145,12 @@ class Service:
     def _report(self) -> None:
         self._publish([("status", self._pipeline.status())])
 
-    def _publish(self, messages: Iterable[tuple[str, Fields]]) -> None:
-        outgoing = []
-        for topic, fields in messages:
-            if topic == "alarm":
-                log.info("Alarm %s at sample %d.", fields["state"], fields["sample"])
-            outgoing.append((topic, self._complete(fields) if topic == "status" else fields))
+    def _publish(self, messages: Iterable[Message]) -> None:
+        outgoing: list[Message] = []
+        for message in messages:
+            if message[0] == "alarm":
+                log.info("Alarm %s at sample %d.", message[1]["state"], message[1]["sample"])
+            outgoing.append(("status", self._complete(message[1])) if message[0] == "status" else message)
         if outgoing:
             try:
                 if self._capture.source.lossless:
@@ -158,18 +158,18 @@ class Service:
             finally:
                 self._fanout.send(outgoing)
 
-    def _problems(self, deaf_antennas: list[int]) -> list[str]:
+    def _problems(self, in_samples: list[str]) -> list[str]:
         return [
             *filter(None, (self._source_problem, self._reloader.problem)),
             *self._losses.problems(time.monotonic()),
-            *(f"Antenna {number} hears no beacon. Check its cable." for number in deaf_antennas),
+            *in_samples,
             *self._fanout.problems(),
         ]
 
-    def _complete(self, status: Fields) -> Fields:
+    def _complete(self, status: Status) -> Status:
         """Add what the pipeline cannot know to its status."""
         state = self._own_state or status["state"]
-        problems = self._problems(status["deaf_antennas"])
+        problems = self._problems(status["problems"])
         self._notifier.send(printable(" ".join([f"STATUS={state}, alarm {status['alarm']}.", *problems])))
         if state != self._announced_state and state in ("locked", "searching"):
             log.info("Locked to the beacon." if state == "locked" else "Searching for the beacon.")
@@ -186,7 +186,8 @@ class Service:
             **self._reloader.counters,
             "log_dropped": self._controls.log.dropped,
         }
-        return status | {
+        return {
+            **status,
             "state": state,
             "problems": problems,
             "uptime_s": round(time.monotonic() - self._started, 3),

@@ -11,8 +11,9 @@ import numpy as np
 
 from calibration.capture import Capture, capture_frames
 from calibration.procedure import Outcome, calibrate
+from receiver.core.messages import Message
 from receiver.model import Model
-from receiver.pipeline import Message, Pipeline
+from receiver.pipeline import Pipeline
 from receiver.rules import build_rule
 from receiver.settings import Settings
 from sensors_sim.evaluation.score import Score

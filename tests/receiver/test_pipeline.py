@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -65,7 +66,7 @@ def test_messages_do_not_depend_on_the_blocks():
         pipeline = Pipeline(settings_for(SITE, alarm={"persistence_slots": 50}), model_of())
         blocks = zip([0, *edges], np.split(samples, edges), strict=True)
         pushed = [pipeline.push(Block(part, int(index), int(index) * 1000, 1e6)) for index, part in blocks]
-        return [message for batch in pushed for message in batch if message.topic != "status"]
+        return [message for batch in pushed for message in batch if message[0] != "status"]
 
     whole = messages([])
     assert len(on_topic(whole, "decisions")) > 50
@@ -181,11 +182,22 @@ def test_an_antenna_that_fails_is_named_and_left_out(residue):
         block.samples[:, 5] = residue * rng.normal(0, 70, (len(block.samples), 2))
         messages += pipeline.push(block)
     assert pipeline.status()["deaf_antennas"] == [5]
+    assert on_topic(messages, "status")[-1]["problems"] == ["Antenna 5 hears no beacon. Check its cable."]
     score = scored(SITE, messages, range(20, 150))
     assert 0.007 < score.pfa < 0.013
     assert score.detection == pytest.approx(
         ideal_detection(SITE.with_values(antennas=5), ["adaptive"])[0], abs=0.04
     )
+
+
+def test_a_status_goes_out_when_a_problem_comes_and_when_it_goes():
+    pipeline, messages = Pipeline(settings_for(IDLE), model_of()), []
+    for number, block in enumerate(Transmitter(IDLE).blocks(60)):
+        if 20 <= number < 40:
+            block.samples[:, 5] = 0
+        messages += pipeline.push(block)
+    counts = [len(status["problems"]) for status in on_topic(messages, "status")]
+    assert [count for count, _ in groupby(counts)] == [0, 1, 0]
 
 
 def test_drops_raise_no_alarm_and_each_bad_frame_is_named_or_held_back():

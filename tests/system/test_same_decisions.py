@@ -11,8 +11,9 @@ import pytest
 
 from receiver import Model
 from receiver.core.blocks import Block
-from receiver.pipeline import Pipeline, expected_source
+from receiver.pipeline import Pipeline
 from receiver.settings import load_settings
+from receiver.settings.compatibility import expected_source
 from receiver.sources import open_source, read_blocks
 from receiver.transport.dfc_stream import StreamSender
 from sensors_sim.scenario import load_scenario

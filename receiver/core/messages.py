@@ -1,0 +1,71 @@
+"""The messages that the receiver publishes, field by field. ``docs/messages.md`` describes them for users.
+
+Each is a topic and a map of plain types, exactly as it goes on the wire but for ``v``, ``run`` and ``seq``,
+which the outputs add. Comparing ``message[0]`` with a topic tells the type checker what ``message[1]`` is.
+"""
+
+from typing import Literal, NotRequired, TypedDict
+
+Topic = Literal["decisions", "alarm", "status"]
+Flag = Literal["clipped", "settling", "incoherent", "unconfirmed"]
+AlarmState = Literal["raised", "cleared"]
+State = Literal["searching", "locked", "source-lost", "stopped"]
+
+
+class Decisions(TypedDict):
+    """One frame's data slots, decided."""
+
+    sample: int  # stream index of the first data slot's first sample
+    time_ns: int
+    rule: str
+    threshold: float
+    statistics: list[float]
+    decisions: list[int]  # 1 where the statistic is over the threshold
+    flags: list[Flag]  # reasons for doubt
+
+
+class AlarmChange(TypedDict):
+    """The start or the end of an event."""
+
+    state: AlarmState
+    sample: int
+    time_ns: int
+
+
+class Jammer(TypedDict):
+    bearing_deg: float  # from the array's axis
+    power_db: float  # over the noise floor
+
+
+class Status(TypedDict):
+    """The receiver's account of itself. A value that is not known is ``None``."""
+
+    state: State
+    problems: list[str]  # sentences on what needs attention now; the service adds its own to the pipeline's
+    sample: int | None  # just past the newest block
+    time_ns: int | None
+    carrier_offset_hz: float | None
+    clock_ppm: float | None
+    beacon_snr_db: float | None
+    deaf_antennas: list[int]
+    rule: str
+    threshold: float
+    settled: bool
+    alarm: AlarmState
+    alarm_since_ns: int | None
+    jammer_count: int | None
+    jammer_power_db: float | None
+    jammers: list[Jammer]
+    faulty_frames: list[int]  # the ``sample`` of each published frame that has just been found faulty
+    counters: dict[str, int]
+    # These need a clock, so the service adds them.
+    uptime_s: NotRequired[float]
+    load: NotRequired[float]
+    backlog: NotRequired[float]
+
+
+Message = (
+    tuple[Literal["decisions"], Decisions]
+    | tuple[Literal["alarm"], AlarmChange]
+    | tuple[Literal["status"], Status]
+)
