@@ -42,15 +42,22 @@ def calibrate(
     unjammed: Annotated[
         str | None, typer.Option(metavar=_RECORDING, help="Frames with no jammer, to learn the noise alone.")
     ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files that are not an earlier model or report.")
+    ] = False,
 ) -> None:
     """Learn the site's model and thresholds from training frames.
 
     Example: dfc calibrate training.sigmf-meta -c dfc.toml -o site.json --report site.html
     """
     from calibration.terminal import run_calibration
+    from receiver.core.files import require_distinct
     from receiver.settings import load_settings
 
     settings = load_settings(config).with_values("source", uri=training)
     extras = {"without_event": without_event, "with_event": with_event, "unjammed": unjammed}
     recordings = {role: uri for role, uri in extras.items() if uri is not None}
-    run_calibration(settings, recordings, frames, output or settings.detector.model, report)
+    output = output or settings.detector.model
+    inputs = [config, *map(Path, [settings.source.uri, *recordings.values()])]
+    require_distinct([output, report] if report else [output], inputs)
+    run_calibration(settings, recordings, frames, output, report, overwrite)

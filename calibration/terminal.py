@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import closing
+from os.path import realpath
 from pathlib import Path
 
 from rich import box
@@ -11,10 +12,12 @@ from rich.table import Column, Table
 
 from calibration.capture import Capture, capture_frames
 from calibration.procedure import Outcome, calibrate, require_schedule
+from calibration.report.recognition import holds_report
 from calibration.report.summary import headline, listings
 from receiver.core.errors import InputError
-from receiver.core.files import require_writable, write_atomically
-from receiver.model.file import FORMAT
+from receiver.core.files import require_replaceable, write_together
+from receiver.core.names import legible
+from receiver.model.file import encode_model, holds_model
 from receiver.rules import RULES
 from receiver.settings import Settings
 from receiver.settings.source import is_address
@@ -27,11 +30,16 @@ _RECORDED_FRAMES = 1000
 
 
 def run_calibration(
-    settings: Settings, recordings: dict[str, str], frames: int | None, output: Path, report: Path | None
+    settings: Settings,
+    recordings: dict[str, str],
+    frames: int | None,
+    output: Path,
+    report: Path | None,
+    overwrite: bool,
 ) -> None:
     """``recordings`` holds the further inputs of ``calibrate``, by keyword."""
     require_schedule(settings)
-    _check_outputs(output, report)
+    _check_outputs(output, report, overwrite)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         training = _capture(settings, frames, progress)
@@ -41,30 +49,28 @@ def run_calibration(
         }
         task = progress.add_task("Setting thresholds", total=len(RULES))
         outcome = calibrate(training, settings, on_rule=lambda: progress.advance(task), **extras)
-    outcome.model.save(output)
-    _print(outcome)
-    print(f"auto is {outcome.choice.rule}. Wrote {output}")
+    contents = {output: encode_model(outcome.model)}
     if report is not None:
         from calibration.report.page import render_report  # matplotlib takes a while to load
 
         uri = settings.source.uri
-        write_atomically(report, render_report(outcome, uri if is_address(uri) else Path(uri).name).encode())
-        print(f"Wrote {report}")
+        contents[report] = render_report(outcome, uri if is_address(uri) else Path(uri).name).encode()
+    _check_outputs(output, report, overwrite)  # again, since a live calibration can take minutes
+    write_together(contents)
+    _print(outcome)
+    print(f"auto is {outcome.choice.rule}. Wrote {legible(output)}")
+    if report is not None:
+        print(f"Wrote {legible(report)}")
     for warning in outcome.warnings:
         log.warning("%s", warning)
 
 
-def _check_outputs(output: Path, report: Path | None) -> None:
-    require_writable(output)
-    if output.is_file():
-        with output.open("rb") as file:
-            start = file.read(2**16).replace(b"\0", b"")
-        if start.strip() and FORMAT.encode() not in start:
-            raise InputError(f"{output} exists and is not a model, so it is left alone. Choose another name.")
+def _check_outputs(output: Path, report: Path | None, overwrite: bool) -> None:
+    require_replaceable(output, "a model", holds_model, overwrite)
     if report is not None:
-        require_writable(report)
-        if report.suffix.lower() not in (".html", ".htm") or report.resolve() == output.resolve():
+        if report.suffix.lower() not in (".html", ".htm") or realpath(report) == realpath(output):
             raise InputError(f"The report is a page of its own: name it like {output.stem}-report.html.")
+        require_replaceable(report, "a calibration report", holds_report, overwrite)
 
 
 def _capture(settings: Settings, frames: int | None, progress: Progress) -> Capture:
@@ -79,12 +85,12 @@ def _capture(settings: Settings, frames: int | None, progress: Progress) -> Capt
 
 def _print(outcome: Outcome) -> None:
     print(headline(outcome))
-    console = Console(highlight=False)
+    console = Console(highlight=False, markup=False, emoji=False)
     for listing in listings(outcome):
         columns = (Column(name, justify="right") for name in listing.columns)
         table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
         for row in listing.rows:
-            table.add_row(*row)
+            table.add_row(*map(legible, row))
         console.print(f"\n{listing.title}", style="bold")
         console.print(table)
     print()

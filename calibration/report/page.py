@@ -15,6 +15,7 @@ from scipy.stats import gamma
 from calibration.procedure import Outcome
 from calibration.report.palette import RULE_COLOURS
 from calibration.report.summary import Figures, Listing, figures, headline, listings, standard_errors
+from receiver.core.names import legible
 
 _SENSOR_COLOUR, _JAMMER_COLOUR, _GUIDE_COLOUR = "#1f5f99", "#c2410c", "#777777"
 _MAX_LABELLED_SENSORS = 32
@@ -26,7 +27,7 @@ def render_report(outcome: Outcome, source: str) -> str:
     choice = outcome.choice
     *site_tables, rule_table = listings(outcome, errors)
     return Template(files("calibration.report").joinpath("page.html").read_text("utf-8")).substitute(
-        source=escape(source),
+        source=escape(legible(source)),
         headline=escape(headline(outcome)),
         verdict=f"<b>{choice.rule}</b> is predicted to detect <b>{choice.detection:.1%}</b> of the slots of "
         f"an event, at a false-alarm rate of {outcome.pfa:g}.",

@@ -23,9 +23,12 @@ def init(
     """
     from receiver.core.errors import InputError
     from receiver.core.files import require_writable, write_atomically
+    from receiver.core.names import legible
 
     require_writable(file)
     if os.path.lexists(file):
         raise InputError(f"{file} exists and stays as it is. Give another name: dfc init other.toml")
     write_atomically(file, files("dfc_config").joinpath("dfc.toml").read_bytes())
-    print(f"Wrote {file}. Set source.uri and sensors.count in it, then calibrate with 'dfc calibrate'.")
+    print(
+        f"Wrote {legible(file)}. Set source.uri and sensors.count in it, then calibrate with 'dfc calibrate'."
+    )

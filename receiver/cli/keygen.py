@@ -20,7 +20,8 @@ def keygen(
 
     Example: dfc keygen service; dfc keygen laptop
     """
+    from receiver.core.names import legible
     from receiver.transport.keys import write_key_pair
 
     public, secret = write_key_pair(name)
-    print(f"Wrote {public} (public) and {secret} (secret).")
+    print(f"Wrote {legible(public)} (public) and {legible(secret)} (secret).")

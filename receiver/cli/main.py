@@ -4,6 +4,8 @@ A command is one function. Its module imports only typer and the standard librar
 inside the function, so that ``dfc --help`` stays quick. Other packages add commands through entry points.
 """
 
+import errno
+import io
 import logging
 import os
 import sys
@@ -14,8 +16,16 @@ from typing import Annotated
 import typer
 
 from receiver.core.errors import InputError
+from receiver.core.names import legible, shortened
 
 _OWN_COMMANDS = ("init", "run", "listen", "monitor", "record", "inspect", "doctor", "keygen")
+_LONGEST_MESSAGE = 2000  # characters; a message may quote a malformed file
+_BAD_NAME_ERRORS = (errno.ENAMETOOLONG, errno.ELOOP)
+
+
+class _LegibleFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
+        return legible(super().formatMessage(record).rstrip())
 
 
 def _print_version(wanted: bool) -> None:
@@ -57,12 +67,16 @@ def main() -> None:
     # The matrices here are small, and BLAS threads would spin on the cores that our own threads need.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail for the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    handler = logging.StreamHandler()
+    handler.setFormatter(_LegibleFormatter("%(levelname)s: %(message)s"))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING)
     logging.captureWarnings(True)
     for package in ("receiver", "calibration", "sensors_sim"):
         logging.getLogger(package).setLevel(logging.INFO)
     try:
         _build_app(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="dfc")
     except (InputError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        print(f"Error: {legible(shortened(str(error), _LONGEST_MESSAGE))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) or error.errno in _BAD_NAME_ERRORS else 1)

@@ -10,13 +10,28 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    GetCoreSchemaHandler,
     ValidationError,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
 from receiver.core.errors import InputError, suggest
 from receiver.core.files import read_text
+from receiver.core.names import excerpt, shortened
+from receiver.core.parsing import check_toml_size
+
+
+def _stop_at_first_fault(schema: object) -> None:
+    """Make every list of a pydantic schema give up at its first bad entry: only one fault is reported."""
+    if isinstance(schema, dict):
+        if schema.get("type") in ("list", "tuple", "dict"):
+            schema["fail_fast"] = True
+        schema = [value for key, value in schema.items() if key != "default"]
+    if isinstance(schema, list | tuple):
+        for part in schema:
+            _stop_at_first_fault(part)
 
 
 class Table(BaseModel):
@@ -31,6 +46,21 @@ class Table(BaseModel):
         if isinstance(value, bool) and bool not in _types_within(annotation):
             raise ValueError("is not a switch, so true and false do not fit")
         return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_one_unknown_key(cls, table: object) -> object:
+        """Only one fault is reported, and collecting a million would take gigabytes."""
+        if not isinstance(table, dict) or len(table) <= len(cls.model_fields):
+            return table
+        unknown = next(key for key in table if key not in cls.model_fields)
+        return {key: table[key] for key in (unknown, *cls.model_fields) if key in table}
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type[BaseModel], handler: GetCoreSchemaHandler, /) -> Any:
+        schema = handler(source)
+        _stop_at_first_fault(schema)
+        return schema
 
 
 def normalise_word(value: object) -> object:
@@ -55,6 +85,7 @@ T = TypeVar("T", bound=Table)
 def load_toml(path: Path, schema: type[T], what: str) -> T:
     """Read and check a TOML file; ``what`` names its kind in errors."""
     text = read_text(path, what)
+    check_toml_size(text, f"The {what} {path}")
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -84,7 +115,7 @@ def check_table(document: Mapping[str, Any], schema: type[T], origin: str, direc
 def _explain(fault: Mapping[str, Any], schema: type[Table]) -> str:
     key, table = _locate(fault["loc"], schema)
     if fault["type"] == "extra_forbidden":
-        word = str(fault["loc"][-1])
+        word = shortened(str(fault["loc"][-1]))
         dotted = f"{key}.{word}" if key else word
         return f"unknown key '{dotted}'. {_hint(word, table, schema)}"
     if fault["type"] == "missing":
@@ -92,7 +123,7 @@ def _explain(fault: Mapping[str, Any], schema: type[Table]) -> str:
     reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
     if isinstance(fault["input"], Mapping) and fault["type"] == "value_error":
         return f"{f'[{key}] ' if key else ''}{reason}{'' if reason.endswith('?') else '.'}"
-    return f"{key} = {fault['input']!r:.60}: {reason}."
+    return f"{key} = {excerpt(fault['input'])}: {reason}."
 
 
 def _hint(word: str, table: type[Table], schema: type[Table]) -> str:

@@ -1,10 +1,11 @@
 """The model file: versioned JSON, with complex numbers as ``[re, im]``."""
 
 import json
+import os
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,7 +14,8 @@ from receiver.core.arrays import Complex
 from receiver.core.errors import InputError
 from receiver.core.files import parse_json, read_text, write_atomically
 from receiver.core.frame import FrameLayout
-from receiver.core.limits import MAX_DOCUMENT_BYTES
+from receiver.core.limits import MAX_DOCUMENT_BYTES, MAX_EXACT_SENSORS, MAX_SENSORS
+from receiver.core.names import excerpt
 from receiver.core.tables import Table, check_table
 from receiver.model.calibration import Calibration, OperatingCurve
 
@@ -21,13 +23,17 @@ FORMAT = "dfc-model"
 VERSION = 1
 
 _Model = TypeVar("_Model")
-_Vector = list[tuple[float, float]]
+_Entry = TypeVar("_Entry")
+# The lengths only keep a malformed file cheap. Model checks the shapes, in better words.
+_Row = Annotated[list[_Entry], Field(max_length=4 * MAX_SENSORS)]
+_PerHypothesis = Annotated[list[_Entry], Field(max_length=2)]
+_Vector = _Row[tuple[float, float]]
 
 
 class _CurveRecord(Table):
-    pfa: list[float] = Field(min_length=1)
-    threshold: list[float]
-    detection: list[float]
+    pfa: _Row[float] = Field(min_length=1)
+    threshold: _Row[float]
+    detection: _Row[float]
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -52,21 +58,21 @@ class _CalibrationRecord(Table):
 
 
 class _ModelRecord(Table):
-    los: list[_Vector]
-    scatter: list[float]
+    los: _Row[_Vector]
+    scatter: _Row[float]
     noise: float
-    pd: list[float]
-    pf: list[float]
-    jammer_steering: list[_Vector]
-    interference: list[_Vector]
-    pmf: list[list[float]] | None
-    decision_covariance: list[list[list[float]]] | None
-    free_running: list[bool]
+    pd: _Row[float]
+    pf: _Row[float]
+    jammer_steering: _Row[_Vector]
+    interference: _Row[_Vector]
+    pmf: _PerHypothesis[Annotated[list[float], Field(max_length=2**MAX_EXACT_SENSORS)]] | None
+    decision_covariance: _PerHypothesis[_Row[_Row[float]]] | None
+    free_running: _Row[bool]
     calibration: _CalibrationRecord | None
 
 
-def write_model(model: object, path: Path) -> None:
-    """Store the fields of a ``Model``."""
+def encode_model(model: object) -> bytes:
+    """The file that stores the fields of a ``Model``."""
     document = {"format": FORMAT, "version": VERSION, **_plain(model)}
     lines = (f" {json.dumps(key)}: {json.dumps(value, default=_plain)}" for key, value in document.items())
     content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
@@ -75,18 +81,29 @@ def write_model(model: object, path: Path) -> None:
             f"This model would pass the file limit of {MAX_DOCUMENT_BYTES >> 20} MiB. "
             "Describe the sensors by decision_covariance in place of pmf."
         )
-    write_atomically(path, content)
+    return content
+
+
+def write_model(model: object, path: Path) -> None:
+    write_atomically(path, encode_model(model))
+
+
+def holds_model(path: Path) -> bool:
+    """Whether a JSON file says that it is a model, of whatever version."""
+    return parse_json(read_text(path, "model"), str(path)).get("format") == FORMAT
 
 
 def read_model(path: Path, build: Callable[..., _Model]) -> _Model:
     """Pass the stored fields to ``build``, which checks their values."""
-    if not path.exists():
+    if not os.path.lexists(path):
         raise InputError(f"There is no model file {path}. Make one with 'dfc calibrate', or check the path.")
     document = parse_json(read_text(path, "model"), f"The model {path}")
     if document.pop("format", None) != FORMAT:
         raise InputError(f"{path} is not a model file. Make one with 'dfc calibrate' or Model.save.")
     if (version := document.pop("version", None)) != VERSION:
-        raise InputError(f"{path} has model format {version!r}; this release reads {VERSION}. Upgrade it.")
+        raise InputError(
+            f"{path} has model format {excerpt(version)}; this release reads {VERSION}. Upgrade it."
+        )
     record = check_table(document, _ModelRecord, f"The model {path}")
     values = dict(record)
     try:
@@ -118,5 +135,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return (np.stack([value.real, value.imag], axis=-1) if np.iscomplexobj(value) else value).tolist()
     if isinstance(value, FrameLayout):
-        return value.model_dump()
+        # Without a roll call the file stays readable by releases that do not know the key.
+        return value.model_dump(exclude=None if value.roll_call_slots else {"roll_call_slots"})
     return {field.name: getattr(value, field.name) for field in fields(value)}

@@ -9,7 +9,7 @@ import zmq
 from zmq.utils import z85
 
 from receiver.core.errors import InputError
-from receiver.core.files import read_text, require_writable
+from receiver.core.files import drafts, read_text, require_writable
 
 _Z85_KEY = r"[0-9a-zA-Z.:+=^!/*?&<>()\[\]{}@%$#-]{40}"
 
@@ -25,14 +25,10 @@ def write_key_pair(name: Path) -> tuple[Path, Path]:
             raise InputError(f"{path} exists, and a key is never overwritten. Choose another name.")
     public, secret = (key.decode() for key in zmq.curve_keypair())
     body = f'metadata\ncurve\n    public-key = "{public}"\n'
-    _create(
-        secret_path, f'# Secret CURVE key: keep it on this host.\n{body}    secret-key = "{secret}"\n', 0o600
-    )
-    try:
-        _create(public_path, f"# Public CURVE key: copy it to the other side.\n{body}", 0o644)
-    except OSError:
-        secret_path.unlink()
-        raise
+    with drafts(secret_path, public_path) as (secret_draft, public_draft):
+        secret_body = f'{body}    secret-key = "{secret}"\n'
+        _create(secret_draft, f"# Secret CURVE key: keep it on this host.\n{secret_body}", 0o600)
+        _create(public_draft, f"# Public CURVE key: copy it to the other side.\n{body}", 0o644)
     return public_path, secret_path
 
 
@@ -62,10 +58,5 @@ def _fits_32_bytes(key: bytes) -> bool:
 
 
 def _create(path: Path, text: str, mode: int) -> None:
-    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
-    try:
-        with os.fdopen(descriptor, "w") as file:
-            file.write(text)
-    except OSError:
-        path.unlink()
-        raise
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
+        file.write(text)

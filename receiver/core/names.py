@@ -1,0 +1,42 @@
+"""Names from outside (files, sensors, keys) as text that shows the same everywhere and steers nothing."""
+
+import re
+import reprlib
+import shlex
+from os import PathLike
+
+# Control characters, line separators, overrides of the writing direction, and surrogates.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNDECODED_BYTES = range(0xDC80, 0xDD00)  # how Python holds the bytes of a file name that is not UTF-8
+_EXCERPT_LENGTH = 60
+
+_repr = reprlib.Repr()
+_repr.maxlevel, _repr.maxstring, _repr.maxother = 3, _EXCERPT_LENGTH, _EXCERPT_LENGTH
+
+
+def legible(name: object) -> str:
+    r"""One line of valid Unicode: a Latin-1 ``café`` becomes ``caf\xe9``, and an escape code ``\x1b``."""
+
+    def escape(match: re.Match[str]) -> str:
+        code = ord(match[0])
+        return f"\\x{code & 0xFF:02x}" if code < 0x100 or code in _UNDECODED_BYTES else f"\\u{code:04x}"
+
+    return _UNSAFE.sub(escape, str(name))
+
+
+def shortened(text: str, length: int = _EXCERPT_LENGTH) -> str:
+    """Both ends of a text that is too long to quote."""
+    return text if len(text) <= length else f"{text[: length // 2]}...{text[-(length // 2) :]}"
+
+
+def excerpt(value: object) -> str:
+    """A value from a document, for a message: short, however large or deeply nested it is."""
+    return shortened(_repr.repr(value))
+
+
+def shell_word(path: str | PathLike[str]) -> str:
+    """A file's name for a command that the user may paste into a shell."""
+    name = re.sub("^-", "./-", str(path))
+    if not _UNSAFE.search(name):
+        return shlex.quote(name)
+    return "$'" + legible(name.replace("\\", "\\\\").replace("'", "\\'")) + "'"
