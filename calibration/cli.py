@@ -58,6 +58,8 @@ def calibrate(
     extras = {"without_event": without_event, "with_event": with_event, "unjammed": unjammed}
     recordings = {role: uri for role, uri in extras.items() if uri is not None}
     output = output or settings.detector.model
-    inputs = [config, *map(Path, [settings.source.uri, *recordings.values()])]
-    require_distinct([output, report] if report else [output], inputs)
+    if overwrite:
+        inputs = [Path(uri) for uri in (settings.source.uri, *recordings.values()) if uri]
+        samples = [path.parent / f"{path.stem}.sigmf-data" for path in inputs]
+        require_distinct([output, report] if report else [output], [config, *inputs, *samples])
     run_calibration(settings, recordings, frames, output, report, overwrite)
