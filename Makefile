@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test systemd-test lint bench
 
 install: .venv/.runtime
 
@@ -11,6 +11,9 @@ demo: .venv/.runtime
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 2
+
+systemd-test:
+	tests/vm/boot.sh
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -8,9 +8,7 @@ import socket
 import subprocess
 from contextlib import contextmanager
 
-import pytest
-
-from tests.support.processes import PATIENCE_S
+from tests.support.processes import PATIENCE_S, require
 
 _FLAGS = (
     "--headless",
@@ -60,9 +58,7 @@ class Tab:
 
 @contextmanager
 def browser(profile):
-    program = shutil.which("chromium") or shutil.which("google-chrome") or shutil.which("chromium-browser")
-    if program is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not installed")
+    program = shutil.which("google-chrome") or shutil.which("chromium-browser") or require("chromium")
     command = [program, *_FLAGS, f"--user-data-dir={profile}", *["--no-sandbox"] * (os.geteuid() == 0)]
     ours, theirs = socket.socketpair()
     ours.settimeout(PATIENCE_S)

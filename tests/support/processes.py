@@ -1,11 +1,17 @@
 """Running ``dfc`` as a user does."""
 
+import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
+from urllib.parse import urlsplit
+
+import pytest
 
 DFC = str(Path(sys.executable).with_name("dfc"))
 PATIENCE_S = 180  # only a hang takes this long, even with cold kernels on a busy machine
@@ -30,9 +36,27 @@ def running(*arguments, **options):
             process.kill()
 
 
+def require(program):
+    """The path of a program from a Debian package. Without it a test skips, or fails in CI."""
+    path = shutil.which(program) or shutil.which(program, path="/usr/sbin")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{program} is not installed")
+    return path
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def get(url, route, **headers):
+    connection = HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE_S)
+    try:
+        connection.request("GET", route, headers=headers)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
+    finally:
+        connection.close()
 
 
 def wait_until(condition):

@@ -21,6 +21,14 @@ SCENARIO = _JAMMED.with_values(
     jammers=[_JAMMED.jammers[0].model_dump()],
     events=[{"start_frame": 10, "frames": 30, "every_frames": 80}],
 )
+FRAMES = 160  # two events, and time for the alarm to clear
+
+
+def notices_until(supervisor, start):
+    notices = [supervisor.recv(4096).decode()]
+    while not notices[-1].startswith(start):
+        notices.append(supervisor.recv(4096).decode())
+    return notices
 
 
 def record(base, blocks):

@@ -3,26 +3,18 @@
 import json
 import sys
 from contextlib import contextmanager
-from http.client import HTTPConnection
 from pathlib import Path
 from subprocess import PIPE, Popen
 from urllib.parse import urlsplit
 
-import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from receiver.settings.output import DEFAULT_ENDPOINT
 from tests.support.browser import browser
-from tests.support.impostor import EXAMPLES, Impostor
-from tests.support.processes import PATIENCE_S, dfc, running, wait_until
+from tests.support.impostor import EXAMPLES
+from tests.support.processes import PATIENCE_S, dfc, get, running, wait_until
 
 MARKUP = "<img src=x onerror='window.ran=1'></script><script>window.ran=1</script>"
-
-
-@pytest.fixture
-def service():
-    with Impostor() as impostor:
-        yield impostor
 
 
 @contextmanager
@@ -31,16 +23,6 @@ def monitoring(service):
         url = process.stdout.readline().strip()
         service.wait_for_subscriber()
         yield process, url
-
-
-def get(url, route, **headers):
-    connection = HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE_S)
-    try:
-        connection.request("GET", route, headers=headers)
-        response = connection.getresponse()
-        return response.status, response.read().decode()
-    finally:
-        connection.close()
 
 
 def metrics(url):

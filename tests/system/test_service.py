@@ -22,41 +22,9 @@ from receiver.settings import load_settings
 from receiver.transport.keys import write_key_pair
 from sensors_sim.signal.waveform import Transmitter
 from tests.support.processes import PATIENCE_S, dfc, running, wait_until
-from tests.support.station import SCENARIO, Feed, Station, calibrate, record
+from tests.support.station import FRAMES, SCENARIO, Feed, notices_until, record
 
-FRAMES = 160  # two events, and time for the alarm to clear
 JOURNAL = 'journal = "alarms.jsonl"'
-
-
-@pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    return calibrate(tmp_path_factory.mktemp("site"))
-
-
-@pytest.fixture(scope="module")
-def recording(model):
-    return record(model.with_name("live"), Transmitter(SCENARIO).blocks(FRAMES))
-
-
-@pytest.fixture
-def station(tmp_path, model):
-    return Station(tmp_path, model)
-
-
-@pytest.fixture
-def supervisor(tmp_path_factory):
-    """systemd's end of the notification socket."""
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
-        listener.bind(str(tmp_path_factory.mktemp("run") / "notify"))
-        listener.settimeout(PATIENCE_S)
-        yield listener
-
-
-def notices_until(supervisor, start):
-    notices = [supervisor.recv(4096).decode()]
-    while not notices[-1].startswith(start):
-        notices.append(supervisor.recv(4096).decode())
-    return notices
 
 
 def journal(station):

@@ -1,0 +1,73 @@
+#!/bin/bash
+# The manual's steps under a live systemd, inside the machine that boot.sh starts. Every check runs, so
+# that one boot shows every fault.
+[ -e /root/checkout/site.toml ] || { echo "Error: this runs only in the guest of boot.sh." >&2 && exit 2; }
+exec >/dev/ttyS0 2>&1
+cd /root || exit
+passed=0 failed=0
+
+check() {
+    if eval "$2"; then
+        passed=$((passed + 1)) verdict=ok
+    else
+        failed=$((failed + 1)) verdict=FAILED
+    fi
+    echo "[$SECONDS s] $verdict: $1"
+}
+
+# within SECONDS CONDITION
+within() {
+    local deadline=$((SECONDS + $1))
+    until eval "$2"; do
+        [ $SECONDS -lt $deadline ] || return 1
+        sleep 0.5
+    done
+}
+
+is() { [ "$(systemctl show --value -p "$2" "$1")" = "$3" ]; }
+logged() { journalctl -q -u "$1" -o cat | grep -q "$2"; }
+status_line_has() { systemctl show --value -p StatusText dfc | grep -q "$1"; }
+monitor_has() { curl -s "http://127.0.0.1:8556/$1" | grep -q "$2"; }
+
+install_and_start() {
+    check "the installer succeeds" 'DFC=/opt/dfc/bin/dfc checkout/systemd/install.sh'
+    sed -i 's|^# uri = .*|uri = "tcp://127.0.0.1:5555"|; s|^count = .*|count = 4|' /etc/dfc/dfc.toml
+    check "calibration writes the model" \
+        'dfc calibrate training.sigmf-meta -c /etc/dfc/dfc.toml -o /etc/dfc/site.json >/dev/null'
+    check "both units start" 'systemctl enable --now dfc dfc-monitor && is dfc ActiveState active'
+    check "the status line says that there is no source" 'within 20 "status_line_has source-lost"'
+    check "so does the health route" 'within 30 "monitor_has health source-lost"'
+}
+
+stream_an_event() {
+    systemd-run -q --unit=site dfc replay /root/live.sigmf-meta --endless
+    check "the service locks" 'within 60 "logged dfc Locked"'
+    check "the alarm rises and clears in the alarm journal" \
+        'within 20 "grep -qs cleared /var/lib/dfc/alarms.jsonl" && grep -q raised /var/lib/dfc/alarms.jsonl'
+    check "the alarm is in the system's journal" 'logged dfc "Alarm raised"'
+    check "the alarm is in the monitor" 'within 10 "monitor_has metrics ^dfc_alarms_total.[1-9]"'
+    check "the monitor says healthy" 'within 10 "monitor_has health healthy.:true"'
+    sed -i 's|^# pfa = .*|pfa = 0.02|' /etc/dfc/dfc.toml
+    check "a reload takes effect" 'systemctl reload dfc && within 60 "monitor_has metrics ^dfc_reloads_total.1"'
+    systemctl stop site
+}
+
+hang_and_stop() {
+    sleep 40
+    check "the watchdog leaves a sound service alone" 'is dfc NRestarts 0 && is dfc ActiveState active'
+    systemctl kill --signal=STOP dfc
+    check "the watchdog ends a hung service" 'within 45 "logged dfc \"Watchdog timeout\""'
+    check "systemd starts it again" 'within 120 "is dfc NRestarts 1 && is dfc ActiveState active"'
+    check "the monitor follows the new run" 'within 20 "monitor_has metrics ^dfc_alarms_total.0"'
+    for unit in dfc dfc-monitor; do
+        check "$unit stops cleanly" "systemctl stop $unit && is $unit Result success && logged $unit Deactivated"
+    done
+    check "the monitor never failed" '! logged dfc-monitor "Failed with result"'
+}
+
+systemctl --version | head -1
+install_and_start
+stream_an_event
+hang_and_stop
+journalctl -q --no-pager -o short-monotonic -u 'dfc*' -u site
+echo "$passed passed, $failed failed"
