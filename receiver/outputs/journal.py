@@ -1,6 +1,8 @@
 """Files of messages, one JSON line each: the alarm journal and ``dfc run --output``."""
 
+import json
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,7 +10,8 @@ from receiver.core.errors import InputError
 from receiver.core.files import require_writable, sync_directory
 from receiver.outputs.spool import write_stream
 
-_LINE_START = b'{"topic":'
+_LINE_START = b'{"topic":"'
+_TORN_MESSAGE = re.compile(rb'\{"topic":"(\w*"?$|(alarm|decisions|status)",)')
 _HEAD_BYTES = 8192  # enough to tell what a file is
 
 
@@ -67,6 +70,18 @@ def _require_messages(path: Path) -> None:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     # A power cut can leave the first line short, or as zeros.
-    only_a_torn_line = len(head) < _HEAD_BYTES and _LINE_START.startswith(head.rstrip(b"\0\n"))
-    if not (only_a_torn_line or b"\n" + _LINE_START in b"\n" + head):
+    if len(head) < _HEAD_BYTES and _LINE_START.startswith(head.rstrip(b"\0\n")):
+        return
+    lines = [line.strip(b"\0") for line in head.splitlines()]
+    messages = [_is_message(line) for line in lines if line]
+    if not any(messages) or 2 * sum(messages) < len(messages):  # an operator's remark must not stop a service
         raise InputError(f"{path} exists and does not hold messages of 'dfc run'. Choose another file.")
+
+
+def _is_message(line: bytes) -> bool:
+    """Whether a line is a message, or the start of one that was cut short."""
+    try:
+        fields = json.loads(line)
+    except (ValueError, RecursionError):
+        return _TORN_MESSAGE.match(line) is not None
+    return isinstance(fields, dict) and {"topic", "seq"} <= fields.keys()

@@ -1,6 +1,7 @@
 """ZeroMQ endpoints, and which of them stay on this host."""
 
 import errno
+import os
 import re
 import socket
 from ipaddress import ip_address
@@ -25,6 +26,10 @@ def is_loopback(host: str) -> bool:
 def check_endpoint(endpoint: str) -> str:
     """The endpoint as ZeroMQ wants it, which can connect to ``localhost`` but not bind to it."""
     if re.fullmatch(r"ipc://[^\0]+", endpoint):
+        if len(os.fsencode(endpoint.removeprefix("ipc://"))) > zmq.IPC_PATH_MAX_LEN:
+            raise InputError(f"'{endpoint}' is past the {zmq.IPC_PATH_MAX_LEN} bytes of a socket's path.")
+        if endpoint != endpoint.encode(errors="replace").decode():
+            raise InputError(f"'{endpoint}' is not UTF-8, which ZeroMQ needs. Choose another path.")
         return endpoint
     match = _TCP.fullmatch(endpoint)
     if match is None or not 0 < int(match["port"]) < 2**16:
@@ -47,8 +52,10 @@ def bind(server: "zmq.Socket[Any]", endpoint: str) -> None:
         path = Path(endpoint.removeprefix("ipc://"))
         if path.is_socket():
             with socket.socket(socket.AF_UNIX) as probe:
-                if probe.connect_ex(str(path)) == 0:
+                probe.setblocking(False)
+                # Any other answer comes from a socket in use: of another type, another user's, or busy.
+                if probe.connect_ex(str(path)) != errno.ECONNREFUSED:
                     raise zmq.ZMQError(errno.EADDRINUSE)
-        elif path.exists():
+        elif os.path.lexists(path):
             raise zmq.ZMQError(errno.EEXIST)
     server.bind(endpoint)

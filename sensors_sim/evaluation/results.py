@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from receiver.core.errors import InputError
-from receiver.core.files import parse_json, read_text, require_writable, write_atomically
+from receiver.core.files import parse_json, read_text, require_writable, write_atomically, write_together
 from sensors_sim.evaluation.execution import Runner
 from sensors_sim.evaluation.study import ROC, Figure, trials_of
 from sensors_sim.evaluation.trial import Outcome, Rates, Trial
@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _STORE = ".dfc-study"
 _VERSION = 1
+_DIGITS = 32  # of a hash
 
 
 class Results:
@@ -39,15 +40,13 @@ class Results:
         self._store = directory / _STORE
         study = _digest("".join(trial.key for trial in self._trials).encode())
         self._ledger = self._store / f"files-{study}.json"
-        self._written = _read(self._ledger).get("files", {})
+        self._written = _read(self._ledger, "files")
         if os.path.lexists(directory) and not os.path.isdir(directory):  # noqa: PTH112
             raise InputError(f"{directory} is not a directory. Give -o the name of one, new or existing.")
         for name in [*(figure.name + end for figure in figures for end in (".csv", ".png")), *others]:
             if os.path.lexists(path := directory / name):
                 require_writable(path)
-                if not overwrite and not (
-                    path.is_file() and _digest(path.read_bytes()) == self._written.get(name)
-                ):
+                if not overwrite and not self._wrote(path):
                     raise InputError(
                         f"{path} exists, and is not from this same study. "
                         "Choose another directory, or pass --overwrite."
@@ -68,7 +67,7 @@ class Results:
         log.info("%d points to compute, %d kept from an earlier run", len(pending), len(self.outcomes))
         try:
             for key, outcome in with_progress(run(pending), len(pending), "Points"):
-                _write(self._store / f"{key}.json", outcome=outcome)
+                write_atomically(self._store / f"{key}.json", _document(outcome=outcome))
                 self.outcomes[key] = outcome
         except KeyboardInterrupt:
             log.warning(
@@ -79,37 +78,48 @@ class Results:
             raise
         finally:
             for figure in self._figures:
-                if any(trial.key in self.outcomes for trial in trials_of([figure])):
-                    self.write(f"{figure.name}.csv", _csv(figure, self.outcomes))
+                path = self.directory / f"{figure.name}.csv"
+                done = [trial.key in self.outcomes for trial in trials_of([figure])]
+                # Part of a table never takes the place of another study's whole one.
+                if all(done) or (any(done) and (not path.exists() or self._wrote(path))):
+                    self.write(path.name, _csv(figure, self.outcomes))
 
     def write(self, name: str, content: bytes) -> None:
-        write_atomically(self.directory / name, content)
         self._written[name] = _digest(content)
-        _write(self._ledger, files=self._written)
+        write_together({self.directory / name: content, self._ledger: _document(files=self._written)})
+
+    def _wrote(self, path: Path) -> bool:
+        if path.name not in self._written or not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return bool(hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS] == self._written[path.name])
 
     def _stored(self, trial: Trial) -> Outcome | None:
-        outcome = _read(self._store / f"{trial.key}.json").get("outcome", {})
+        rows = _read(self._store / f"{trial.key}.json", "outcome")
         try:
-            return {rule: [Rates(*map(float, row)) for row in outcome[rule]] for rule in trial.rules}
-        except (KeyError, TypeError, ValueError):
+            outcome = {rule: [Rates(*map(float, row)) for row in rows[rule]] for rule in trial.rules}
+        except (KeyError, TypeError, ValueError, OverflowError):
             return None
+        whole = all(tuple(rates.pfa for rates in curve) == trial.pfas for curve in outcome.values())
+        return outcome if whole else None
 
 
 def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
+    return hashlib.sha256(content).hexdigest()[:_DIGITS]
 
 
-def _write(path: Path, **content: object) -> None:
-    write_atomically(path, json.dumps({"version": _VERSION, **content}).encode())
+def _document(**content: object) -> bytes:
+    return json.dumps({"version": _VERSION, **content}).encode()
 
 
-def _read(path: Path) -> dict[str, Any]:
-    """A document of the store. One that is absent, damaged or of another version is just made again."""
+def _read(path: Path, key: str) -> dict[str, Any]:
+    """What the store holds. A document that is absent, damaged or of another version is just made again."""
     try:
         document = parse_json(read_text(path, "stored point"), str(path))
     except InputError:
         return {}
-    return document if document.get("version") == _VERSION else {}
+    content = document.get(key)
+    return content if document.get("version") == _VERSION and isinstance(content, dict) else {}
 
 
 def _csv(figure: Figure, outcomes: Mapping[str, Outcome]) -> bytes:
