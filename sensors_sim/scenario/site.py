@@ -1,15 +1,18 @@
 """A scenario's site with every draw made: where each transmitter is, and how it is received."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 
-from receiver.core.arrays import Complex, Real
+from receiver.core.arrays import Complex, Mask, Real
 from receiver.model import Model
 from receiver.model.geometry import steering_vectors
-from sensors_sim.scenario import Change, Jammer, Scenario, Sensors
+from receiver.model.sampling import complex_normal
+from sensors_sim.scenario.document import Scenario
+from sensors_sim.scenario.timeline import SensorState
+from sensors_sim.scenario.transmitters import Jammer, Sensors
 
 # The paper's field: transmitters lie uniformly in a ring around the receiver, with log-normal shadowing.
 _RING_M = (100, 1000)
@@ -30,10 +33,22 @@ class Draw(IntEnum):
     SENSOR_SIGNALS = 5
     JAMMER_SIGNALS = 6
     STUDY = 7
+    INTERFERERS = 8
+    INTERFERER_SIGNALS = 9
+    PATH_PHASES = 10
+    CRYSTALS = 11
+    DECISIONS = 12
+    DRIFT = 13
+    FADING = 14
+    PHASE_STEPS = 15
 
 
 def random_stream(seed: int, purpose: Draw, *branch: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(purpose, *branch))))
+
+
+def random_phasors(rng: np.random.Generator, count: int) -> Complex:
+    return np.asarray(np.exp(2j * np.pi * rng.random(count)))
 
 
 @dataclass(frozen=True)
@@ -58,16 +73,27 @@ class RicianPath:
         return np.asarray(np.sqrt(self.los_power) * steering)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Site:
-    """The state of a scenario at one moment, in units of the noise."""
+    """The state of a scenario in one frame, in units of the noise."""
 
     scenario: Scenario
     sensors: tuple[RicianPath, ...]
+    states: tuple[SensorState, ...]
+    phases_rad: Real  # (K,) of each sensor's path
+    slow_paths: Complex | None  # (N, K) scattered paths of unit power, where they outlast a frame
+    offsets_hz: Real  # (K,) of each sensor's carrier from the beacon's
+    skews_samples: Real  # (K,)
     jammers: tuple[RicianPath, ...]  # one for each of the scenario's, on or off
     jammers_on: tuple[bool, ...]
+    interferers_on: tuple[bool, ...]
+    beacon_snr_db: float
+    beacon_bearing_rad: float
+    beacon_phase_rad: float
+    cabling: tuple[int, ...]  # the antenna that feeds each receive chain
     chain_gains_db: tuple[float, ...]
     chain_phases_deg: tuple[float, ...]
+    dc_counts: Complex  # (N,)
 
     @property
     def active_jammers(self) -> list[tuple[Jammer, RicianPath]]:
@@ -81,70 +107,105 @@ class Site:
             10 ** (np.array(self.chain_gains_db) / 20) * np.exp(1j * np.radians(self.chain_phases_deg))
         )
 
-    @property
+    @cached_property
+    def beacon(self) -> Complex:
+        """(N,) at the antennas."""
+        steering = steering_vectors([self.beacon_bearing_rad], self.scenario.antennas)[:, 0]
+        return np.asarray(10 ** (self.beacon_snr_db / 20) * np.exp(1j * self.beacon_phase_rad) * steering)
+
+    @cached_property
+    def channels(self) -> Complex:
+        """(N, K) at the antennas: the part of each sensor's channel that holds through the frame."""
+        steering = steering_vectors(
+            np.radians([path.bearing_deg for path in self.sensors]), len(self.cabling)
+        )
+        channels = np.sqrt([path.los_power for path in self.sensors]) * steering
+        if self.slow_paths is not None:
+            channels += np.sqrt([path.scatter for path in self.sensors]) * self.slow_paths
+        return np.asarray(channels * np.exp(1j * self.phases_rad))
+
+    @cached_property
+    def fast_scatter(self) -> Real:
+        """(K,) power per antenna of the rest, which changes within the frame."""
+        return np.array([path.scatter if self.slow_paths is None else 0.0 for path in self.sensors])
+
+    @cached_property
+    def alive(self) -> Mask:
+        return np.array([state != "dead" for state in self.states])
+
+    @cached_property
+    def rates(self) -> Real:
+        """(2, K) probability of sending under H0 and H1."""
+        sensors, stuck = self.scenario.sensors, [state == "stuck" for state in self.states]
+        return np.array([np.where(stuck, 1.0, rate) * self.alive for rate in (sensors.pf, sensors.pd)])
+
+    @cached_property
     def model(self) -> Model:
-        """The true model at the antennas, before the chains' gains. ``noise`` is the thermal noise alone."""
-        antennas, sensors = self.scenario.antennas, self.scenario.sensors
+        """The true model after the cables and the matched filter, but without the chains' gains.
+
+        ``noise`` is the thermal noise alone. The interferers are no part of it.
+        """
+        antennas, cabling = self.scenario.antennas, list(self.cabling)
         jammers = sorted((path for _, path in self.active_jammers), key=lambda path: -path.los_power)
         interference = np.eye(antennas, dtype=complex)
         steering = np.empty((antennas, 0), complex)
         for path in jammers:
-            los = path.los(antennas)
+            los = path.los(antennas)[cabling]
             interference += np.outer(los, los.conj()) + path.scatter * np.eye(antennas)
             # The GLRT rules take the strongest N - 1 distinct directions.
             wider = np.column_stack([steering, los / los[0]])
             if np.linalg.matrix_rank(wider, rtol=1e-6) == wider.shape[1] < antennas:
                 steering = wider
+        # The matched filter passes less of a pulse whose carrier is off.
+        cycles = self.offsets_hz / self.scenario.radio.sample_rate
+        passed = np.sinc(cycles * self.scenario.frame.pulse_samples) / np.sinc(cycles)
         return Model(
-            los=np.column_stack([path.los(antennas) for path in self.sensors]),
-            scatter=[path.scatter for path in self.sensors],
+            los=self.channels[cabling] * passed,
+            scatter=self.fast_scatter * passed**2,
             noise=1.0,
-            pd=sensors.pd,
-            pf=sensors.pf,
+            pd=self.rates[1],
+            pf=self.rates[0],
             jammer_steering=steering,
             interference=interference,
-            free_running=sensors.free_running,
+            free_running=np.logical_or(self.scenario.sensors.free_running, self.offsets_hz != 0),
         )
-
-    def after(self, change: Change) -> Self:
-        jammers, on = list(self.jammers), list(self.jammers_on)
-        for number, path in enumerate(self.jammers):
-            if change.jammer in (None, number):
-                bearing_deg = path.bearing_deg if change.bearing_deg is None else change.bearing_deg
-                power_db = path.power_db + (change.power_step_db or 0)
-                jammers[number] = RicianPath(bearing_deg, power_db, path.rician_db)
-                on[number] = on[number] if change.on is None else change.on
-        return replace(
-            self,
-            jammers=tuple(jammers),
-            jammers_on=tuple(on),
-            chain_gains_db=change.chain_gains_db or self.chain_gains_db,
-            chain_phases_deg=change.chain_phases_deg or self.chain_phases_deg,
-        )
-
-    def at(self, frame: int) -> Self:
-        """This starting site once the scenario's changes up to and including ``frame`` have happened."""
-        site = self
-        for change in sorted(self.scenario.changes, key=lambda change: change.frame):
-            if change.frame <= frame:
-                site = site.after(change)
-        return site
 
 
 def draw_site(scenario: Scenario) -> Site:
-    """The site before any change, as the training stream sees it."""
-    rng = random_stream(scenario.seed, Draw.SENSORS)
-    sensors = _draw_paths(scenario.sensors, scenario.sensors.count, _SENSOR_POWER_DB, scenario.noise_db, rng)
-    rng = random_stream(scenario.seed, Draw.JAMMERS)
+    """The site as both streams find it at their start, before any change."""
+    seed, sensors, antennas = scenario.seed, scenario.sensors, scenario.antennas
+    rng = random_stream(seed, Draw.SENSORS)
+    paths = _draw_paths(sensors, sensors.count, _SENSOR_POWER_DB, scenario.noise_db, rng)
+    rng = random_stream(seed, Draw.JAMMERS)
     jammers = [_draw_paths(each, 1, _JAMMER_POWER_DB, scenario.noise_db, rng)[0] for each in scenario.jammers]
-    flat = (0.0,) * scenario.antennas
+    hardware = random_stream(seed, Draw.HARDWARE)
+    beacon_bearing_rad = hardware.uniform(0, np.pi)
+    skews_samples = sensors.skew_samples * hardware.uniform(-1, 1, sensors.count)
+    dc_counts = scenario.radio.dc_counts * random_phasors(hardware, antennas)
+    if sensors.phase_deg == "random":
+        phases_rad = random_stream(seed, Draw.PATH_PHASES).uniform(-np.pi, np.pi, sensors.count)
+    else:
+        phases_rad = np.full(sensors.count, np.radians(sensors.phase_deg))
+    slow_paths = complex_normal(random_stream(seed, Draw.FADING), sensors.count, antennas).T
     return Site(
-        scenario,
-        tuple(sensors),
-        tuple(jammers),
-        tuple(jammer.on for jammer in scenario.jammers),
-        scenario.radio.chain_gains_db or flat,
-        scenario.radio.chain_phases_deg or flat,
+        scenario=scenario,
+        sensors=tuple(paths),
+        states=tuple("ok" for _ in paths),
+        phases_rad=phases_rad,
+        slow_paths=None if sensors.fading_s is None else slow_paths,
+        offsets_hz=sensors.crystal_offset_hz
+        * random_stream(seed, Draw.CRYSTALS).uniform(-1, 1, sensors.count),
+        skews_samples=skews_samples,
+        jammers=tuple(jammers),
+        jammers_on=tuple(jammer.on for jammer in scenario.jammers),
+        interferers_on=tuple(interferer.on for interferer in scenario.interferers),
+        beacon_snr_db=scenario.beacon_snr_db,
+        beacon_bearing_rad=beacon_bearing_rad,
+        beacon_phase_rad=0.0,
+        cabling=tuple(range(antennas)),
+        chain_gains_db=scenario.radio.chain_gains_db or (0.0,) * antennas,
+        chain_phases_deg=scenario.radio.chain_phases_deg or (0.0,) * antennas,
+        dc_counts=dc_counts,
     )
 
 

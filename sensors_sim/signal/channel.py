@@ -8,12 +8,8 @@ import numpy as np
 from receiver.core.arrays import Complex, Mask, Real
 from receiver.model import Model
 from receiver.model.sampling import complex_normal, draw_decisions, draw_signals
-from sensors_sim.scenario import Jammer
-from sensors_sim.scenario.site import RicianPath, Site
-
-
-def random_phasors(rng: np.random.Generator, count: int) -> Complex:
-    return np.asarray(np.exp(2j * np.pi * rng.random(count)))
+from sensors_sim.scenario import Jammer, Scenario
+from sensors_sim.scenario.site import Draw, RicianPath, Site, random_phasors, random_stream
 
 
 class Fading:
@@ -55,6 +51,27 @@ class Deciders:
             draws = np.take_along_axis(np.vstack([self._held, draws]), newest, axis=0)
             self._held = draws[-1]
         return draws < rates
+
+
+class SlowDeciders:
+    """Sensors that each decide once in ``decision_s``, on clocks of their own, and act on it between frames.
+
+    A sensor sends while the uniform draw of its latest decision is below its rate.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._seed, self._count = scenario.seed, scenario.sensors.count
+        self._period = max((scenario.sensors.decision_s or 0) / scenario.frame_s, 1)  # in frames
+        self._leads = self._period * random_stream(self._seed, Draw.DECISIONS).random(self._count)
+
+    def latest(self, frame: int) -> tuple[Real, Real]:
+        """(K,) the frame at whose start each sensor last decided, and (K,) its draw."""
+        numbers = np.floor((frame + self._leads) / self._period)
+        draws = np.empty(self._count)
+        for number in np.unique(numbers):
+            drawn = random_stream(self._seed, Draw.DECISIONS, int(number)).random(self._count)
+            np.copyto(draws, drawn, where=numbers == number)
+        return np.ceil(numbers * self._period - self._leads), draws
 
 
 class JammerSignal:
@@ -112,8 +129,10 @@ class Emitter:
 
 
 def site_emitters(site: Site) -> tuple[Emitter, ...]:
-    antennas = site.scenario.antennas
-    return tuple(Emitter(jammer, path.los(antennas), path.scatter) for jammer, path in site.active_jammers)
+    antennas, cabling = site.scenario.antennas, list(site.cabling)
+    return tuple(
+        Emitter(each, path.los(antennas)[cabling], path.scatter) for each, path in site.active_jammers
+    )
 
 
 def draw_ideal_slots(site: Site, hypothesis: int, slots: int, rng: np.random.Generator) -> IdealSlots:

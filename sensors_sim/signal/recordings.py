@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 from dataclasses import asdict, dataclass
-from math import ceil
 from pathlib import Path
 from typing import Any, Self
 
@@ -52,7 +51,7 @@ def write_simulation(transmitter: Transmitter, frames: int, base: Path, overwrit
             f"{files.data} would take {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. "
             "Ask for fewer frames, or send the scenario with 'dfc replay'."
         )
-    blocks = frames + ceil(truth.lead_in_samples / truth.frame_samples)
+    blocks = frames - truth.first_frame
     with SigmfWriter(files.meta, overwrite) as writer:
         for block in with_progress(transmitter.blocks(frames), blocks, "Simulating frames"):
             writer.write(block)
@@ -69,12 +68,13 @@ def describe_truth(transmitter: Transmitter, frames: int) -> dict[str, Any]:
     """The content of the truth file."""
     truth, scenario = transmitter.truth, transmitter.scenario
     changes = () if transmitter.training else scenario.changes
+    slow = scenario.sensors.decision_s is not None and not transmitter.training
     starts = sorted({0} | {change.frame for change in changes if change.frame < frames})
     return {
         "format": TRUTH_FORMAT,
         "version": TRUTH_VERSION,
         "training": transmitter.training,
-        "scenario": scenario.model_dump(),
+        "scenario": scenario.model_dump(mode="json"),
         "counts_per_unit": transmitter.counts_per_unit,
         "beacon": _pairs(transmitter.beacon),
         "sites": [{"frame": frame, **_describe_site(transmitter.site_at(frame))} for frame in starts],
@@ -85,6 +85,7 @@ def describe_truth(transmitter: Transmitter, frames: int) -> dict[str, Any]:
                 .reshape(-1, 2)
                 .tolist(),
                 "damaged": truth.is_damaged(frame),
+                **({"sending": np.flatnonzero(truth.sending(frame)).tolist()} if slow else {}),
             }
             for frame in range(frames)
         ],
@@ -95,6 +96,9 @@ def _describe_site(site: Site) -> dict[str, Any]:
     model = site.model
     return {
         "sensors": [asdict(path) for path in site.sensors],
+        "states": list(site.states),
+        "offsets_hz": site.offsets_hz.tolist(),
+        "beacon": _pairs(site.beacon[list(site.cabling)]),
         "jammers": [asdict(path) for _, path in site.active_jammers],
         "chain_gains": _pairs(site.chain_gains),
         "los": _pairs(model.los),

@@ -18,7 +18,13 @@ from sensors_sim.signal.waveform import Transmitter
 SENSOR_RANGES = {"los": (10, 20), "intermediate": (-10, 10), "nlos": (-20, -10)}
 JAMMER_RANGES = {"": None, "-jammed": (10, 20), "-weak-jammed": (-10, 10)}
 TABLES = {"radio": schema.Radio, "sensors": schema.Sensors}
-LISTS = {"jammers": schema.Jammer, "events": schema.Event, "changes": schema.Change, "drops": schema.Drop}
+LISTS = {
+    "jammers": schema.Jammer,
+    "interferers": schema.Interferer,
+    "events": schema.Event,
+    "changes": schema.Change,
+    "drops": schema.Drop,
+}
 
 
 def test_the_shipped_scenarios_are_one_site_with_the_papers_rician_factors():

@@ -9,45 +9,17 @@ from scipy import signal, stats
 from sensors_sim.scenario import Scenario, load_scenario
 from sensors_sim.signal.channel import draw_ideal_slots
 from sensors_sim.signal.waveform import Transmitter
-
-CHIPS = 2.0 * signal.max_len_seq(6)[0] - 1
-QUIET, DATA = slice(64, 128), slice(128, None)
-LOUD = {"count": 1, "bearing_deg": 60, "power_db": 40, "rician_db": 100, "pd": 1, "pf": 1}
-
-
-def samples_of(transmitter, frames):
-    return np.concatenate([block.samples for block in transmitter.blocks(frames)]) @ np.array([1, 1j])
-
-
-def demodulate(scenario, frames, training=False):
-    """(frames, slots, N) in units of the noise, with the carrier's phase taken from the first beacons."""
-    transmitter, radio, layout = Transmitter(scenario, training), scenario.radio, scenario.frame
-    x = samples_of(transmitter, frames)
-    x *= np.exp(-2j * np.pi * (layout.if_hz + radio.carrier_offset_hz) / radio.sample_rate * np.c_[: len(x)])
-    slots = 64 + layout.quiet_slots + layout.data_slots
-    starts = np.arange(frames * slots) * layout.slot_samples * (1 + radio.clock_ppm / 1e6)
-    starts = np.round(transmitter.truth.lead_in_samples + starts).astype(int)
-    sums = np.vstack([0 * x[:1], np.cumsum(x, axis=0)])
-    y = (
-        (sums[starts + layout.pulse_samples] - sums[starts])
-        / np.sqrt(layout.pulse_samples)
-        / radio.noise_counts
-    )
-    y = y.reshape(frames, slots, -1)
-    return y * np.exp(-1j * np.angle(np.sum(y[:, :63, 0] @ CHIPS)))
-
-
-def power(y):
-    return np.mean(abs(y) ** 2)
-
-
-def covariance(y):
-    y = y.reshape(-1, y.shape[-1])
-    return y.T @ y.conj() / len(y)
-
-
-def plane_wave(bearing_deg, antennas):
-    return np.exp(1j * np.pi * np.arange(antennas) * np.cos(np.radians(bearing_deg)))
+from tests.support.demodulator import (
+    CHIPS,
+    DATA,
+    LOUD,
+    QUIET,
+    covariance,
+    demodulate,
+    plane_wave,
+    power,
+    samples_of,
+)
 
 
 def jammed(frames=10, changes=(), **jammer):
@@ -219,8 +191,8 @@ def test_skew_shifts_each_sensors_pulse():
     x = samples_of(transmitter, 1)[transmitter.truth.data_sample(0) - 2 : -2, 0]
     shapes = abs((x * (-1j) ** np.arange(len(x))).reshape(-1, 4, 32).mean(axis=0))
     centres = shapes @ (np.arange(32) - 2 + 0.5) / shapes.sum(axis=1)
-    assert centres - 14 == pytest.approx(transmitter.skews_samples, abs=0.1)
-    assert 0.5 < abs(transmitter.skews_samples).max() <= 2
+    assert centres - 14 == pytest.approx(transmitter.site_at(0).skews_samples, abs=0.1)
+    assert 0.5 < abs(transmitter.site_at(0).skews_samples).max() <= 2
 
 
 def test_the_carrier_wanders_by_the_stated_rms_with_no_jump_in_phase():

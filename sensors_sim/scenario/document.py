@@ -1,0 +1,125 @@
+"""A whole scenario, and the checks that span its tables."""
+
+from math import inf
+from typing import Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from receiver.core.frame import FrameLayout
+from receiver.core.limits import MAX_ANTENNAS
+from receiver.core.tables import Table
+from sensors_sim.scenario.interferers import Interferer
+from sensors_sim.scenario.radio import Radio
+from sensors_sim.scenario.timeline import Change, Drop, Event
+from sensors_sim.scenario.transmitters import Jammer, Sensors
+from sensors_sim.scenario.values import MAX_LEVEL_DB, Decibels
+
+MAX_JAMMERS = 64
+MAX_INTERFERERS = 1024
+_ROUNDING = 1e-5  # lets a frame's length be typed with six digits
+
+
+class Scenario(Table):
+    """Powers are per antenna after the matched filter, in dB on the same scale as ``noise_db``."""
+
+    version: Literal[1] = 1
+    seed: int = Field(default=0, ge=0)
+    antennas: int = Field(default=6, ge=1, le=MAX_ANTENNAS)
+    noise_db: Decibels = 0
+    beacon_snr_db: Decibels = 20
+    frame: FrameLayout = FrameLayout()
+    radio: Radio = Radio()
+    sensors: Sensors = Sensors()
+    jammers: tuple[Jammer, ...] = Field(default=(), max_length=MAX_JAMMERS)
+    interferers: tuple[Interferer, ...] = Field(default=(), max_length=MAX_INTERFERERS)
+    events: tuple[Event, ...] = ()
+    changes: tuple[Change, ...] = ()
+    drops: tuple[Drop, ...] = ()
+
+    @property
+    def frame_s(self) -> float:
+        return self.frame.samples / self.radio.sample_rate
+
+    def with_values(self, table: str | None = None, /, **values: object) -> Self:
+        """A checked copy with keys replaced: at the top, in one table, or in each table of a list."""
+        document = self.model_dump()
+        target = document if table is None else document[table]
+        for entry in target if isinstance(target, tuple) else [target]:
+            entry.update(values)
+        return self.model_validate(document)
+
+    @field_validator("jammers", "interferers", "events", "changes", "drops", mode="before")
+    @classmethod
+    def _require_list(cls, value: object, info: ValidationInfo) -> object:
+        if not isinstance(value, list | tuple):
+            raise ValueError(f"is a list of tables: head each one [[{info.field_name}]], in double brackets")
+        return value
+
+    @model_validator(mode="after")
+    def _check_signal(self) -> Self:
+        self.frame.check_rate(self.radio.sample_rate)
+        if abs(self.frame.if_hz + self.radio.carrier_offset_hz) >= self.radio.sample_rate / 2:
+            raise ValueError("radio.carrier_offset_hz moves the carrier out of the sampled band; reduce it")
+        if self.radio.carrier_hz <= self.frame.if_hz:
+            raise ValueError("radio.carrier_hz must be above frame.if_hz; it is in hertz, as in 915e6")
+        if self.sensors.skew_samples > self.frame.slot_samples:
+            raise ValueError("sensors.skew_samples must not exceed frame.slot_samples")
+        return self
+
+    @model_validator(mode="after")
+    def _check_sensors(self) -> Self:
+        self.frame.check_roll_call(self.sensors.count)
+        if (self.sensors.decision_s or inf) < self.frame_s * (1 - _ROUNDING):
+            raise ValueError(f"sensors.decision_s must be at least one frame, which is {self.frame_s:g} s")
+        return self
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        """What lies outside the sampled band would alias, where a real radio filters it out."""
+        carrier_hz, edge_hz = self.frame.if_hz + self.radio.carrier_offset_hz, self.radio.sample_rate / 2
+        crystal_hz = self.sensors.crystal_offset_hz
+        spans = {"sensors.crystal_offset_hz": (-crystal_hz, crystal_hz)}
+        spans |= {f"interferers[{number}]": each.span_hz for number, each in enumerate(self.interferers)}
+        for key, (lowest, highest) in spans.items():
+            if carrier_hz + lowest < -edge_hz or carrier_hz + highest > edge_hz:
+                raise ValueError(
+                    f"{key} reaches from {lowest:g} to {highest:g} Hz off the carrier, but the sampled band "
+                    f"is {-edge_hz - carrier_hz:g} to {edge_hz - carrier_hz:g} Hz. Move it or narrow it"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        changes = {f"changes[{number}]": change for number, change in enumerate(self.changes)}
+        for key, table in {"radio": self.radio, **changes}.items():
+            for name in ("chain_gains_db", "chain_phases_deg"):
+                if (values := getattr(table, name)) is not None and len(values) != self.antennas:
+                    raise ValueError(f"{key}.{name} lists {len(values)} values for {self.antennas} antennas")
+        for key, change in changes.items():
+            if change.affects_jammers and (change.jammer or 0) >= len(self.jammers):
+                raise ValueError(
+                    f"{key} needs jammer {change.jammer or 0}, but there are {len(self.jammers)}, counted "
+                    "from 0. List it under [[jammers]], with on = false if it starts later"
+                )
+            for kind, named, count in (
+                (
+                    "interferer",
+                    () if change.interferer is None else (change.interferer,),
+                    len(self.interferers),
+                ),
+                ("sensor", change.sensors(self.sensors.count), self.sensors.count),
+                ("antenna", change.swap_antennas or (), self.antennas),
+            ):
+                if (last := max(named, default=-1)) >= count:
+                    raise ValueError(f"{key} needs {kind} {last}, but there are {count}, counted from 0")
+        return self
+
+    @model_validator(mode="after")
+    def _check_steps(self) -> Self:
+        for jammer in range(len(self.jammers)):
+            total_db = 0.0
+            for change in sorted(self.changes, key=lambda change: change.frame):
+                total_db += (change.power_step_db or 0) if change.jammer in (None, jammer) else 0
+                if abs(total_db) > MAX_LEVEL_DB:
+                    raise ValueError(f"the power steps of jammer {jammer} add up past {MAX_LEVEL_DB} dB")
+        return self
