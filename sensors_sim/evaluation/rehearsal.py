@@ -17,8 +17,10 @@ from receiver.pipeline import Pipeline
 from receiver.rules import build_rule
 from receiver.settings import Settings
 from sensors_sim.evaluation.score import Score
+from sensors_sim.evaluation.scorecard import Scorecard
 from sensors_sim.scenario import Scenario
 from sensors_sim.signal.channel import draw_ideal_slots
+from sensors_sim.signal.truth import Truth
 from sensors_sim.signal.waveform import Transmitter
 
 FLAWED_RADIO = {"carrier_offset_hz": 22_000, "clock_ppm": 24, "wander_hz": 5, "dc_counts": 20}
@@ -54,8 +56,16 @@ def on_topic(messages: Iterable[Message], topic: str) -> list[Any]:
     return [fields for name, fields in messages if name == topic]
 
 
+def judged(scenario: Scenario, messages: Iterable[Message], frames: range) -> Scorecard:
+    """Decisions and alarm over all these frames, published or not."""
+    scorecard = Scorecard(Truth(scenario), frames)
+    scorecard.add(messages)
+    return scorecard
+
+
 def scored(scenario: Scenario, messages: Iterable[Message], frames: range = range(2**40)) -> Score:
-    truth, score = Transmitter(scenario).truth, Score()
+    """The decisions of those frames that were published."""
+    truth, score = Truth(scenario), Score()
     for fields in on_topic(messages, "decisions"):
         if truth.frame_at(fields["sample"]) in frames:
             score.add(fields, truth)

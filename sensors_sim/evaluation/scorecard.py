@@ -1,0 +1,120 @@
+"""How a service did over a span of frames: its decisions, its alarm and the problems that it reported."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf, nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from receiver.core.messages import Message
+from sensors_sim.evaluation.score import Counts, count_frame
+from sensors_sim.signal.truth import Truth
+
+
+@dataclass(frozen=True)
+class AlarmScore:
+    events: int  # that begin in the span
+    delays_s: tuple[float, ...]  # from the start of each event that raised the alarm
+    false_alarms: int  # times that it rose outside an event
+    overhang_s: float  # the longest that it stayed up outside an event
+
+    @property
+    def caught(self) -> int:
+        return len(self.delays_s)
+
+
+class Scorecard:
+    """Every frame of the span counts. One that was never published detects nothing."""
+
+    def __init__(self, truth: Truth, frames: range) -> None:
+        self._truth, self._frames = truth, frames
+        # (frames, 5): a row of ``Counts`` for each.
+        self.counts: NDArray[np.int64] = np.array([count_frame(truth, frame, None) for frame in frames])
+        self.thresholds: list[float] = []
+        self.problems: dict[str, int] = {}  # each with the frame in which it was first reported
+        self._alarm_changes: list[tuple[float, bool]] = []  # the time in frames, and whether it rose
+
+    def add(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            if (sample := message[1]["sample"]) is None:
+                continue
+            frame = self._truth.frame_at(sample)
+            if message[0] == "alarm":
+                self._alarm_changes.append((self._truth.time_frames(sample), message[1]["state"] == "raised"))
+            elif message[0] == "decisions" and frame in self._frames:
+                self.counts[self._frames.index(frame)] = count_frame(self._truth, frame, message[1])
+                self.thresholds.append(message[1]["threshold"])
+            elif message[0] == "status" and self._frames.start <= frame <= self._frames.stop:
+                for problem in message[1]["problems"]:
+                    self.problems.setdefault(problem, frame)
+
+    @property
+    def totals(self) -> Counts:
+        return Counts(*self.counts.sum(axis=0).tolist())
+
+    @property
+    def detection(self) -> float:
+        totals = self.totals
+        return totals.detections / totals.event_slots if totals.event_slots else nan
+
+    @property
+    def pfa(self) -> float:
+        totals = self.totals
+        return totals.false_alarms / totals.idle_slots if totals.idle_slots else nan
+
+    @property
+    def undecided(self) -> float:
+        """The share of data slots that were erased or never published."""
+        return self.totals.undecided_slots / (len(self._frames) * self._truth.scenario.frame.data_slots)
+
+    @property
+    def alarm(self) -> AlarmScore:
+        """An event is caught if the alarm rises in it. One that finds the alarm up already is not."""
+        scenario, first, stop = self._truth.scenario, self._frames.start, self._frames.stop
+        # Slow sensors go on reporting an event until their next decision.
+        lingering = (scenario.sensors.decision_s or 0) / scenario.frame_s
+        spans = event_spans(self._truth, range(stop))
+        starts = [start for start, _ in spans]
+        delays: dict[float, float] = {}
+        false_alarms, overhang = 0, 0.0
+        changes = [change for change in self._alarm_changes if change[0] < stop] + [(stop, False)]
+        for (time, rose), (until, _) in pairwise(changes):
+            if not rose or until <= first:
+                continue
+            latest = bisect_right(starts, time)
+            start, end = spans[latest - 1] if latest else (-inf, -inf)
+            if time > end + lingering:
+                false_alarms += time >= first
+            elif start >= first:
+                delays.setdefault(start, (time - start) * scenario.frame_s)
+            overhang = max(overhang, _longest_outside(max(time, first), until, spans[max(latest - 1, 0) :]))
+        events = sum(start >= first for start in starts)
+        return AlarmScore(events, tuple(delays.values()), false_alarms, overhang * scenario.frame_s)
+
+
+def event_spans(truth: Truth, frames: range) -> list[tuple[float, float]]:
+    """When each event's first data slot starts and its last one ends, in frames."""
+    layout = truth.scenario.frame
+    spans: list[tuple[float, float]] = []
+    running = False
+    for frame in frames:
+        present = truth.hypotheses(frame)
+        edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
+        times = frame + (layout.first_data_slot + edges) / layout.slots
+        for number, (start, end) in enumerate(times.reshape(-1, 2).tolist()):
+            continues = running and number == 0 and present[0]
+            spans.append((spans.pop()[0] if continues else start, end))
+        running = present[-1]
+    return spans
+
+
+def _longest_outside(time: float, until: float, spans: Iterable[tuple[float, float]]) -> float:
+    longest = 0.0
+    for start, end in spans:
+        if start >= until:
+            break
+        longest, time = max(longest, start - time), max(time, end)
+    return max(longest, until - time)
