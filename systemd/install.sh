@@ -67,7 +67,7 @@ else
 fi
 
 mkdir -p "$root/etc/systemd/system" "$root/etc/dfc"
-for unit in dfc.service dfc-monitor.service; do
+for unit in dfc.service dfc-monitor.service dfc-mqtt.service; do
     sed "s|/opt/dfc/bin/dfc|$program|" "$here/$unit" >"$root/etc/systemd/system/$unit"
 done
 install -D -m 644 "$here/70-dfc.rules" "$root/etc/udev/rules.d/70-dfc.rules"
@@ -81,7 +81,7 @@ if [ -z "$root" ]; then
     systemctl daemon-reload
     { udevadm control --reload && udevadm trigger --subsystem-match=usb --attr-match=idVendor=0456; } ||
         echo "Warning: udev did not take the new rule. A USB radio will need a reboot." >&2
-    systemctl try-restart --no-block dfc.service dfc-monitor.service
+    systemctl try-restart --no-block dfc.service dfc-monitor.service dfc-mqtt.service
 fi
 
 cat <<'TEXT'

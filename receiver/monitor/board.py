@@ -3,66 +3,17 @@
 import threading
 import time
 from collections import deque
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ValidationError
 
 from receiver.outputs.messages import Fields
+from receiver.outputs.received import STALE_S, AlarmChange, Decisions, Status
 from receiver.outputs.subscriber import Subscriber
 
-STALE_S = 3.0  # three status messages missed
 _HISTORY_FRAMES = 600  # 10 s of default frames
 _HISTORY_ALARMS = 50
 _SHOWN_SLOTS = 512
-
-_Word = Annotated[str, Field(max_length=200)]
-_Sentence = Annotated[str, AfterValidator(lambda text: text[:500])]
-_CounterName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,63}$")]
-
-
-class _Record(BaseModel):
-    """Fields that a later service adds are ignored; those that are shown must have their types."""
-
-    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
-
-
-class Jammer(_Record):
-    bearing_deg: float | None = None
-    power_db: float | None = None
-
-
-class Status(_Record):
-    run: _Word
-    state: _Word
-    alarm: Literal["raised", "cleared"] | None = None
-    alarm_since_ns: int | None = None
-    rule: _Word | None = None
-    threshold: float | None = None
-    settled: bool | None = None
-    carrier_offset_hz: float | None = None
-    clock_ppm: float | None = None
-    beacon_snr_db: float | None = None
-    jammer_count: int | None = None
-    jammer_power_db: float | None = None
-    jammers: Annotated[list[Jammer], Field(max_length=64)] | None = None
-    problems: list[_Sentence] = Field([], max_length=128)
-    uptime_s: float | None = None
-    load: float | None = None
-    backlog: float | None = None
-    counters: dict[_CounterName, Annotated[int, Field(ge=0)]] = Field({}, max_length=128)
-
-
-class _Decisions(_Record):
-    threshold: float
-    statistics: list[float] = Field(min_length=1)
-    decisions: list[Literal[0, 1]] = Field(min_length=1)
-    flags: list[_Word] = Field(max_length=16)
-
-
-class _Alarm(_Record):
-    state: Literal["raised", "cleared"]
-    sample: int
-    time_ns: int | None
 
 
 class _FrameSummary(NamedTuple):
@@ -85,9 +36,9 @@ class Board:
         self.status: Status | None = None
         self._status_at = self._frame_at = time.monotonic()
         self._raised = False
-        self._latest: _Decisions | None = None
+        self._latest: Decisions | None = None
         self._frames: deque[_FrameSummary] = deque(maxlen=_HISTORY_FRAMES)
-        self._alarms: deque[_Alarm] = deque(maxlen=_HISTORY_ALARMS)
+        self._alarms: deque[AlarmChange] = deque(maxlen=_HISTORY_ALARMS)
         self._lock = threading.Lock()
 
     @property
@@ -111,9 +62,9 @@ class Board:
         try:
             with self._lock:
                 if topic == "decisions":
-                    self._add_frame(_Decisions.model_validate(fields))
+                    self._add_frame(Decisions.model_validate(fields))
                 elif topic == "alarm":
-                    self._alarms.appendleft(_Alarm.model_validate(fields))
+                    self._alarms.appendleft(AlarmChange.model_validate(fields))
                     self._raised = self._alarms[0].state == "raised"
                 else:
                     self.status, self._status_at = Status.model_validate(fields), time.monotonic()
@@ -141,7 +92,7 @@ class Board:
                 "malformed": self.subscriber.malformed,
             }
 
-    def _add_frame(self, frame: _Decisions) -> None:
+    def _add_frame(self, frame: Decisions) -> None:
         ordered = sorted(frame.statistics)
         low, median, high = (ordered[len(ordered) * tenths // 10] for tenths in (1, 5, 9))
         detected = sum(frame.decisions) / len(frame.decisions)

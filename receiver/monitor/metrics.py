@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from receiver.monitor.board import Board, Status
+from receiver.monitor.board import Board
+from receiver.outputs.received import Status
 
 _STATES = ("searching", "locked", "source-lost", "stopped")
 # Metric: the status field behind it, and its help text.

@@ -23,7 +23,7 @@ CHECKOUT = Path(__file__).parents[2]
 _OWN_FOLDERS = {"StateDirectory": "var/lib", "CacheDirectory": "var/cache", "RuntimeDirectory": "run"}
 _KNOWN_SETTINGS = {
     # Read from the unit.
-    *("ExecStart", "Environment", "EnvironmentFile", "WorkingDirectory", "UMask", "LoadCredential"),
+    *("ExecStart", "Environment", "WorkingDirectory", "UMask", "LoadCredential"),
     *("SystemCallFilter", "SystemCallErrorNumber", "RestrictAddressFamilies", "ProcSubset", *_OWN_FOLDERS),
     # Always in force here: no capabilities, no devices, no homes, and nothing to write to but /tmp and the
     # unit's own folders.
@@ -34,7 +34,7 @@ _KNOWN_SETTINGS = {
     # Left to the live test.
     *("LockPersonality", "RestrictSUIDSGID", "SystemCallArchitectures", "ProtectProc", "RemoveIPC"),
     *("MemoryMax", "Nice", "Type", "ExecReload", "SyslogIdentifier", "WatchdogSec", "TimeoutStartSec"),
-    *("TimeoutStopSec", "Restart", "RestartSec", "RestartPreventExitStatus", "SetCredential"),
+    *("TimeoutStopSec", "Restart", "RestartSec", "RestartPreventExitStatus"),
 }
 _ALLOW, _REFUSE, _EQUALS = 0x7FFF0000, 0x00050000, 4  # from seccomp.h; a refusal carries an errno
 
@@ -48,7 +48,7 @@ def install(root, program=DFC):
 def confined(root, name, drop_in="", **options):
     """Run a unit that was installed under ``root``. The process has the command's own id as ``main_pid``."""
     unit = _read_unit((root / "etc/systemd/system" / name).read_text(), drop_in)
-    variables = _variables(root, unit)
+    variables = _variables(unit)
     command = []
     for word in shlex.split(unit["ExecStart"][-1]):
         command += shlex.split(variables.get(word[1:], "")) if word.startswith("$") else [word]
@@ -81,10 +81,8 @@ def _read_unit(text, drop_in):
     return unit
 
 
-def _variables(root, unit):
+def _variables(unit):
     assignments = [word for line in unit["Environment"] for word in shlex.split(line)]
-    for name in unit["EnvironmentFile"]:
-        assignments += shlex.split((root / name.lstrip("/")).read_text(), comments=True)
     if unit["LoadCredential"]:
         assignments.append("CREDENTIALS_DIRECTORY=/run/credentials")
     return dict(assignment.split("=", 1) for assignment in assignments)
@@ -105,13 +103,16 @@ def _file_system(root, unit):
             words += ["--bind", root / parent / name, f"/{parent}/{name}"]
     for credential in unit["LoadCredential"]:
         name, _, path = credential.partition(":")
-        words += ["--ro-bind", root / path.lstrip("/"), f"/run/credentials/{name}"]
+        source = root / (path.lstrip("/") or f"etc/credstore/{name}")
+        words += ["--ro-bind" if path else "--ro-bind-try", source, f"/run/credentials/{name}"]
     return [*words, "--remount-ro", "/", "--chdir", *(unit["WorkingDirectory"] or ["/"])]
 
 
 @cache
 def _call_groups():
-    listing = subprocess.check_output([require("systemd-analyze"), "syscall-filter", "--no-pager"], text=True)
+    listing = subprocess.run(
+        [require("systemd-analyze"), "syscall-filter"], capture_output=True, text=True
+    ).stdout
     groups = ([line.strip() for line in block.strip().splitlines()] for block in listing.split("\n\n"))
     return {lines[0]: [line for line in lines[1:] if not line.startswith("#")] for lines in groups if lines}
 

@@ -30,6 +30,7 @@ def test_installing_again_keeps_the_configuration(tmp_path):
         "etc/dfc/dfc.toml",
         "etc/systemd/system/dfc.service",
         "etc/systemd/system/dfc-monitor.service",
+        "etc/systemd/system/dfc-mqtt.service",
         "etc/sysusers.d/dfc.conf",
         "etc/udev/rules.d/70-dfc.rules",
     }

@@ -1,0 +1,142 @@
+"""Keeping the broker's retained topics true.
+
+A client has only one last will, and two topics must change when the bridge dies: ``availability`` to
+``offline`` and ``alarm`` to ``blind``. So the bridge has two connections, and each owns one of them.
+"""
+
+import logging
+import math
+import time
+from contextlib import ExitStack, closing
+
+from pydantic import ValidationError
+
+from receiver.core.errors import InputError
+from receiver.mqtt.broker import Broker
+from receiver.mqtt.connection import Connection, ConnectionLostError
+from receiver.mqtt.discovery import Discovery
+from receiver.mqtt.topics import Topics
+from receiver.outputs.messages import json_line
+from receiver.outputs.received import STALE_S, AlarmChange, Status
+from receiver.outputs.subscriber import Subscriber
+
+_POLL_S = 0.1
+_RETRY_S = 2.0
+_BURST_S = 0.5  # the longest that reading from the service keeps the broker waiting
+
+log = logging.getLogger(__name__)
+
+
+class ServiceState:
+    """What the service last said."""
+
+    def __init__(self, subscriber: Subscriber) -> None:
+        self.status: Status | None = None
+        self.status_json = self.last_alarm_json = ""
+        self._subscriber = subscriber
+        self._heard_at = -math.inf
+        self._raised = False
+
+    @property
+    def online(self) -> bool:
+        fresh = time.monotonic() - self._heard_at < STALE_S
+        return fresh and self.status is not None and self.status.state != "stopped"
+
+    @property
+    def alarm(self) -> str:
+        if not (self.online and self.status and self.status.sees):
+            return "blind"
+        return "raised" if self._raised else "cleared"
+
+    @property
+    def sensors(self) -> list[str]:
+        return [sensor.name for sensor in self.status.sensors or ()] if self.status else []
+
+    def listen(self) -> list[str]:
+        """Take in all that waits. Returns a payload of the alarm topic for each ``alarm`` message."""
+        changes, timeout_s, deadline = [], _POLL_S, time.monotonic() + _BURST_S
+        while time.monotonic() < deadline and (message := self._subscriber.receive(timeout_s)):
+            timeout_s = 0
+            topic, fields = message
+            try:
+                if topic == "status":
+                    self.status, self._heard_at = Status.model_validate(fields), time.monotonic()
+                    self.status_json = json_line(topic, fields).decode().rstrip()
+                    self._raised = self.status.alarm == "raised"
+                    continue
+                self._raised = AlarmChange.model_validate(fields).state == "raised"
+            except ValidationError:
+                continue
+            if self._raised:
+                self.last_alarm_json = json_line(topic, fields).decode().rstrip()
+            # An event that is noticed against the odds is still told.
+            changes.append("raised" if self._raised else self.alarm)
+        return changes
+
+
+class Bridge:
+    def __init__(self, subscriber: Subscriber, broker: Broker, topics: Topics, discovery_prefix: str) -> None:
+        self._service = ServiceState(subscriber)
+        self._endpoint = subscriber.endpoint
+        self._broker, self._topics, self._prefix = broker, topics, discovery_prefix
+        self._has_worked = False
+        self._complaint = ""
+        self._online = False
+
+    def run(self) -> None:
+        """Until interrupted. A refusal at the start is an ``InputError``; later ones are retried."""
+        while True:
+            try:
+                self._serve()
+            except InputError as refusal:
+                if not self._has_worked:
+                    raise
+                self._complain(str(refusal))
+            except ConnectionLostError as loss:
+                self._complain(f"No connection to {self._broker}, retrying: {loss}")
+            retry_at = time.monotonic() + _RETRY_S
+            while time.monotonic() < retry_at:
+                self._service.listen()
+
+    def _serve(self) -> None:
+        topics, service = self._topics, self._service
+        with ExitStack() as stack:
+            main, alarm = (
+                stack.enter_context(closing(Connection(self._broker, f"{topics.identifier}.{role}", *will)))
+                for role, will in (
+                    ("main", (topics.availability, "offline")),
+                    ("alarm", (topics.alarm, "blind")),
+                )
+            )
+            discovery = Discovery(main, topics, self._prefix) if self._prefix else None
+            log.info("Connected to %s, publishing under %s/.", self._broker, topics.base)
+            settled_at = time.monotonic() + STALE_S
+            while True:
+                changes = service.listen()
+                # First, so that whoever acts on the alarm can read who reported it.
+                if service.last_alarm_json:
+                    alarm.retain(topics.last_alarm, service.last_alarm_json)
+                for state in (*changes, service.alarm):
+                    alarm.retain(topics.alarm, state)
+                if discovery:
+                    discovery.announce(service.sensors)
+                self._publish_status(main)
+                alarm.exchange()
+                main.exchange()
+                if time.monotonic() > settled_at:  # by now a refusal of the first messages would have come
+                    self._has_worked, self._complaint = True, ""
+
+    def _publish_status(self, connection: Connection) -> None:
+        service = self._service
+        if service.status_json:
+            connection.retain(self._topics.status, service.status_json)
+        online = service.online
+        connection.retain(self._topics.availability, "online" if online else "offline")
+        if online != self._online:
+            self._online = online
+            log.info("The service at %s is %s.", self._endpoint, "online" if online else "offline")
+
+    def _complain(self, complaint: str) -> None:
+        if complaint != self._complaint:
+            log.warning("%s", complaint)
+        self._complaint = complaint

@@ -1,0 +1,89 @@
+"""Messages as a subscriber may rely on them: checked, bounded, and from a service of any release."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from receiver.core.limits import MAX_SENSORS
+from receiver.core.names import legible, shortened
+
+STALE_S = 3.0  # three status messages missed
+
+_Word = Annotated[str, Field(max_length=200)]
+_Name = Annotated[str, AfterValidator(lambda name: legible(shortened(name, 200)))]
+_Sentence = Annotated[str, AfterValidator(lambda text: text[:500])]
+_CounterName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,63}$")]
+
+
+class _Record(BaseModel):
+    """Fields that a later service adds are ignored, and those that an earlier one lacks are ``None``."""
+
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Jammer(_Record):
+    bearing_deg: float | None = None
+    power_db: float | None = None
+
+
+class Sensor(_Record):
+    name: _Name
+    state: _Word
+    snr_db: float | None = None
+
+
+class Tone(_Record):
+    offset_hz: float
+    power_db: float
+
+
+class Band(_Record):
+    tones: list[Tone] = Field([], max_length=256)
+    hit_share: float | None = None
+    erased_share: float | None = None
+
+
+class Status(_Record):
+    run: _Word
+    state: _Word
+    blind: bool | None = None
+    expected_detection: float | None = None
+    sensors: Annotated[list[Sensor], Field(max_length=MAX_SENSORS)] | None = None
+    band: Band | None = None
+    alarm: Literal["raised", "cleared"] | None = None
+    alarm_since_ns: int | None = None
+    rule: _Word | None = None
+    threshold: float | None = None
+    settled: bool | None = None
+    carrier_offset_hz: float | None = None
+    clock_ppm: float | None = None
+    beacon_snr_db: float | None = None
+    jammer_count: int | None = None
+    jammer_power_db: float | None = None
+    jammers: Annotated[list[Jammer], Field(max_length=64)] | None = None
+    problems: list[_Sentence] = Field([], max_length=128 + MAX_SENSORS)
+    uptime_s: float | None = None
+    load: float | None = None
+    backlog: float | None = None
+    counters: dict[_CounterName, Annotated[int, Field(ge=0)]] = Field({}, max_length=128)
+
+    @property
+    def sees(self) -> bool:
+        """Whether an event would be noticed now."""
+        return self.state == "locked" and not self.blind
+
+
+class Decisions(_Record):
+    threshold: float
+    statistics: list[float] = Field(min_length=1)
+    decisions: list[Literal[0, 1]] = Field(min_length=1)
+    flags: list[_Word] = Field(max_length=16)
+    erased: list[int] | None = None
+    sending: Annotated[list[float], Field(max_length=MAX_SENSORS)] | None = None
+
+
+class AlarmChange(_Record):
+    state: Literal["raised", "cleared"]
+    sample: int
+    time_ns: int | None
+    sensors: Annotated[list[_Name], Field(max_length=MAX_SENSORS)] | None = None
