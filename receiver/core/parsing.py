@@ -8,7 +8,8 @@ from receiver.core.limits import (
     MAX_KEY_PARTS,
     MAX_TOML_ITEMS,
     MAX_TOML_LINES,
-    MAX_VALUE_LENGTH,
+    MAX_TEXT_LENGTH,
+    MAX_WORD_LENGTH,
 )
 
 # Every repeat is possessive and every closing quote optional, so that each scan takes linear time.
@@ -43,12 +44,14 @@ def check_toml_size(text: str, subject: str) -> None:
     for token in _TOML_TOKEN.finditer(text):
         if token.lastgroup is None:  # a comment
             continue
-        if len(token[0]) > MAX_VALUE_LENGTH:
-            raise _past(f"{MAX_VALUE_LENGTH:,} characters in a key or value", token, subject)
+        longest = MAX_TEXT_LENGTH if token[0][0] in "\"'" else MAX_WORD_LENGTH
+        if len(token[0]) > longest:
+            raise _past(f"{longest:,} characters in a key or value", token, subject)
         parts = len(re.findall(_TOML_PART, token[0])) if "." in (token["dotted"] or "") else 1
         if parts > MAX_KEY_PARTS:
             raise _past(f"{MAX_KEY_PARTS} parts in a dotted key", token, subject)
-        if (items := items + parts) > MAX_TOML_ITEMS:
+        items += parts if parts <= 2 else parts**2
+        if items > MAX_TOML_ITEMS:
             raise _past(f"{MAX_TOML_ITEMS:,} keys and values", token, subject)
 
 

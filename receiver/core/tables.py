@@ -123,7 +123,7 @@ def _explain(fault: Mapping[str, Any], schema: type[Table]) -> str:
     reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
     if isinstance(fault["input"], Mapping) and fault["type"] == "value_error":
         return f"{f'[{key}] ' if key else ''}{reason}{'' if reason.endswith('?') else '.'}"
-    return f"{key} = {excerpt(fault['input'])}: {reason}."
+    return f"{key or 'a key'} = {excerpt(fault['input'])}: {reason}."
 
 
 def _hint(word: str, table: type[Table], schema: type[Table]) -> str:

@@ -1,0 +1,163 @@
+"""Settings that are valid, but cannot work well: the warnings of ``dfc run``, ``doctor`` and ``calibrate``.
+
+A check is a function that yields one sentence or two, naming the key and the remedy. Add it to a table at
+the end. What cannot work at all is refused by its table or by ``compatibility``.
+"""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.model import Model
+from receiver.settings.configuration import Settings
+from receiver.settings.source import is_address
+
+_LOWEST_CARRIER_HZ = 1e4  # any frequency that was typed in MHz or GHz lies below it
+# The carrier is measured once a frame. In simulation, 3 Hz of wander spoils frames of 1 s but not of 0.13 s.
+_LONGEST_FRAME_S = 0.25
+_SLOWEST_ALARM_S = 60
+_FADING_MARGIN = 2  # the measured fading time is only this exact
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outlook:
+    """What the detector and the alarm will do with these settings, as the model predicts it."""
+
+    pfa: float  # of the published decisions, which a fixed threshold moves away from ``detector.pfa``
+    detection: float  # of the decisions that the alarm counts
+    needed_detection: float  # below this rate, an event adds no evidence for an alarm
+    alarm_delay_s: float  # infinite if it adds none
+
+
+def find_cautions(settings: Settings, model: Model | None = None, outlook: Outlook | None = None) -> list[str]:
+    """The warnings that follow from as much as is known. ``settings`` must hold the real sample rate."""
+    cautions = [text for check in _OF_SETTINGS for text in check(settings)]
+    if model is not None:
+        cautions += [text for check in _OF_MODEL for text in check(settings, model)]
+    if outlook is not None:
+        cautions += [text for check in _OF_OUTLOOK for text in check(settings, outlook)]
+    return cautions
+
+
+def _carrier_near_dc(settings: Settings) -> Iterator[str]:
+    frame, rate = settings.frame, settings.source.sample_rate
+    if abs(frame.if_hz) < rate / frame.pulse_samples:  # the matched filter's first null
+        yield (
+            f"frame.if_hz = {frame.if_hz:g} lets a radio's DC offset through the matched filter, where it "
+            f"acts as a jammer and spoils the predicted rates. Choose about {rate / 4:.0f}."
+        )
+
+
+def _carrier_in_other_units(settings: Settings) -> Iterator[str]:
+    if (carrier_hz := settings.source.carrier_hz) < _LOWEST_CARRIER_HZ:
+        yield f"source.carrier_hz = {carrier_hz:g} is no radio frequency. Give it in hertz, as in 915e6."
+
+
+def _search_past_the_band(settings: Settings) -> Iterator[str]:
+    source = settings.source
+    if "max_offset_hz" in source.model_fields_set and source.max_offset_hz > source.sample_rate / 2:
+        yield (
+            f"source.max_offset_hz = {source.max_offset_hz:g} reaches past the sampled band, and slows the "
+            "search for the beacon. Give the error of the oscillators: 25 ppm of the carrier is typical."
+        )
+
+
+def _long_frame(settings: Settings) -> Iterator[str]:
+    rate = settings.source.sample_rate
+    if (frame_s := settings.frame.samples / rate) > _LONGEST_FRAME_S:
+        yield (
+            f"A frame lasts {frame_s:.3g} s at source.sample_rate = {rate:g}, and oscillators drift within "
+            f"it. Keep it under {_LONGEST_FRAME_S} s with fewer frame.data_slots, frame.quiet_slots or "
+            "frame.slot_samples, or a higher rate."
+        )
+
+
+def _beacon_without_radio(settings: Settings) -> Iterator[str]:
+    uri = settings.source.uri
+    if settings.radio.beacon and is_address(uri) and "://" in uri:
+        yield "radio.beacon = true sends nothing, as source.uri is not an ip: or usb: radio. Remove it."
+
+
+def _more_threads_than_cores(settings: Settings) -> Iterator[str]:
+    if (threads := settings.detector.threads) > (cores := os.cpu_count() or threads):
+        yield f"detector.threads = {threads} only slows this host down. Choose at most {cores}."
+
+
+def _alarm_that_flaps(settings: Settings) -> Iterator[str]:
+    frame_s = settings.frame.samples / settings.source.sample_rate
+    if (mean_time_s := settings.alarm.mean_time_between_false_s) < 10 * frame_s:
+        yield (
+            f"alarm.mean_time_between_false_s = {mean_time_s:g} allows a false alarm every few frames. "
+            "Give it in seconds: a day is 86_400."
+        )
+
+
+def _sensor_rates(_: Settings, model: Model) -> Iterator[str]:
+    if model.pmf is None and np.allclose(model.pd, model.pf, rtol=1e-3, atol=0):
+        yield (
+            "sensors.pd equals sensors.pf, so an event changes nothing that could be detected. "
+            "Give the sensors' real rates, and calibrate again."
+        )
+    elif not model.pf.any():
+        yield (
+            "sensors.pf = 0 sets the threshold for sensors that never err, so any error of theirs counts as "
+            "an event. Give their real rate, and calibrate again."
+        )
+
+
+def _persistence_below_fading(settings: Settings, model: Model) -> Iterator[str]:
+    stated, calibration = settings.alarm.persistence_slots, model.calibration
+    if stated and calibration and calibration.fading_slots > _FADING_MARGIN * stated:
+        yield (
+            f"alarm.persistence_slots = {stated} is shorter than the fading that calibration measured, so "
+            f"false alarms may come early. Choose at least {calibration.fading_slots}, or leave it out."
+        )
+
+
+def _threshold_keys(settings: Settings) -> str:
+    detector = settings.detector
+    if detector.threshold == "bayes":
+        return f'detector.threshold = "bayes" with detector.prior = {detector.prior:g}'
+    if isinstance(detector.threshold, str):
+        return f"detector.pfa = {detector.pfa:g}"
+    return f"detector.threshold = {detector.threshold:g} with detector.pfa = {detector.pfa:g}"
+
+
+def _threshold_in_the_noise(settings: Settings, outlook: Outlook) -> Iterator[str]:
+    if outlook.pfa > settings.detector.pfa and outlook.pfa >= 0.5 - 1e-9:
+        yield (
+            f'{_threshold_keys(settings)} decides "event" in at least half of the slots without one. '
+            'Use detector.threshold = "track".'
+        )
+
+
+def _alarm_out_of_reach(settings: Settings, outlook: Outlook) -> Iterator[str]:
+    rates = f"an event is detected in {outlook.detection:.1%} of its slots"
+    if outlook.detection <= outlook.needed_detection:
+        yield (
+            f"The alarm cannot rise: at {_threshold_keys(settings)}, {rates}, and the alarm needs more "
+            f"than {100 * outlook.needed_detection:.2g}%. Try the default threshold at a detector.pfa of "
+            "0.001 to 0.01, another detector.rule, or stronger sensors."
+        )
+    elif outlook.alarm_delay_s > _SLOWEST_ALARM_S:
+        delay = f"about {outlook.alarm_delay_s:.3g} s" if math.isfinite(outlook.alarm_delay_s) else "for ever"
+        yield (
+            f"The alarm takes {delay} to rise, and misses shorter events: at {_threshold_keys(settings)}, "
+            f"{rates}. Change that, or lower alarm.persistence_slots or alarm.mean_time_between_false_s."
+        )
+
+
+_OF_SETTINGS = (
+    _carrier_near_dc,
+    _carrier_in_other_units,
+    _search_past_the_band,
+    _long_frame,
+    _beacon_without_radio,
+    _more_threads_than_cores,
+    _alarm_that_flaps,
+)
+_OF_MODEL = (_sensor_rates, _persistence_below_fading)
+_OF_OUTLOOK = (_threshold_in_the_noise, _alarm_out_of_reach)
