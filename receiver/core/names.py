@@ -1,5 +1,7 @@
 """Names from outside (files, sensors, keys) as text that shows the same everywhere and steers nothing."""
 
+import json
+import os
 import re
 import reprlib
 import shlex
@@ -34,9 +36,25 @@ def excerpt(value: object) -> str:
     return shortened(_repr.repr(value))
 
 
+def plain_path(path: str | PathLike[str]) -> str:
+    """A path that cannot be taken for a flag, an address or a home directory, nor lose a leading space."""
+    return f"./{path}" if re.match(r"[-~\s]|[^/]*:", str(path)) else str(path)
+
+
+def is_unicode(name: str) -> bool:
+    """Whether TOML, JSON and ZeroMQ can hold a name, which one in a legacy encoding they cannot."""
+    return not re.search("[\ud800-\udfff]", name)
+
+
+def toml_value(value: object) -> str:
+    """A number, a Unicode string or a list of them. JSON spells these as TOML does, but for a few escapes."""
+    return _UNSAFE.sub(lambda match: f"\\u{ord(match[0]):04x}", json.dumps(value, ensure_ascii=False))
+
+
 def shell_word(path: str | PathLike[str]) -> str:
     """A file's name for a command that the user may paste into a shell."""
-    name = re.sub("^-", "./-", str(path))
+    name = plain_path(path)
     if not _UNSAFE.search(name):
         return shlex.quote(name)
-    return "$'" + legible(name.replace("\\", "\\\\").replace("'", "\\'")) + "'"
+    escaped = re.sub(rb"[^ -&(-\[\]-~]", lambda match: b"\\x%02x" % match[0][0], os.fsencode(name))
+    return f"$'{escaped.decode()}'"

@@ -6,9 +6,9 @@ from receiver.core.errors import InputError
 from receiver.core.limits import (
     MAX_JSON_CONTAINERS,
     MAX_KEY_PARTS,
+    MAX_TEXT_LENGTH,
     MAX_TOML_ITEMS,
     MAX_TOML_LINES,
-    MAX_TEXT_LENGTH,
     MAX_WORD_LENGTH,
 )
 
@@ -44,12 +44,13 @@ def check_toml_size(text: str, subject: str) -> None:
     for token in _TOML_TOKEN.finditer(text):
         if token.lastgroup is None:  # a comment
             continue
+        dotted = "." in (token["dotted"] or "")
+        parts = len(re.findall(_TOML_PART, token[0][:MAX_TEXT_LENGTH])) if dotted else 1
+        if parts > MAX_KEY_PARTS:
+            raise _past(f"{MAX_KEY_PARTS} parts in a dotted key", token, subject)
         longest = MAX_TEXT_LENGTH if token[0][0] in "\"'" else MAX_WORD_LENGTH
         if len(token[0]) > longest:
             raise _past(f"{longest:,} characters in a key or value", token, subject)
-        parts = len(re.findall(_TOML_PART, token[0])) if "." in (token["dotted"] or "") else 1
-        if parts > MAX_KEY_PARTS:
-            raise _past(f"{MAX_KEY_PARTS} parts in a dotted key", token, subject)
         items += parts if parts <= 2 else parts**2
         if items > MAX_TOML_ITEMS:
             raise _past(f"{MAX_TOML_ITEMS:,} keys and values", token, subject)

@@ -32,7 +32,9 @@ class Outlook:
     alarm_delay_s: float  # infinite if it adds none
 
 
-def find_cautions(settings: Settings, model: Model | None = None, outlook: Outlook | None = None) -> list[str]:
+def find_cautions(
+    settings: Settings, model: Model | None = None, outlook: Outlook | None = None
+) -> list[str]:
     """The warnings that follow from as much as is known. ``settings`` must hold the real sample rate."""
     cautions = [text for check in _OF_SETTINGS for text in check(settings)]
     if model is not None:

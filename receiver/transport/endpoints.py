@@ -11,6 +11,7 @@ from typing import Any
 import zmq
 
 from receiver.core.errors import InputError
+from receiver.core.names import is_unicode
 
 _TCP = re.compile(r"tcp://(?P<host>\[[\w:.%]+\]|[\w.*-]+):(?P<port>\d{1,5})", re.ASCII)
 
@@ -28,7 +29,7 @@ def check_endpoint(endpoint: str) -> str:
     if re.fullmatch(r"ipc://[^\0]+", endpoint):
         if len(os.fsencode(endpoint.removeprefix("ipc://"))) > zmq.IPC_PATH_MAX_LEN:
             raise InputError(f"'{endpoint}' is past the {zmq.IPC_PATH_MAX_LEN} bytes of a socket's path.")
-        if endpoint != endpoint.encode(errors="replace").decode():
+        if not is_unicode(endpoint):
             raise InputError(f"'{endpoint}' is not UTF-8, which ZeroMQ needs. Choose another path.")
         return endpoint
     match = _TCP.fullmatch(endpoint)

@@ -1,7 +1,6 @@
 """``dfc simulate``."""
 
 import os
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -57,7 +56,8 @@ def simulate(
       dfc run -c live.dfc.toml --output messages.jsonl
     """
     from receiver.core.errors import InputError
-    from receiver.core.files import write_atomically
+    from receiver.core.files import require_distinct, write_atomically
+    from receiver.core.names import is_unicode, legible, shell_word
     from sensors_sim.scenario import find_scenario, load_scenario
 
     loaded = load_scenario(scenario)
@@ -67,24 +67,29 @@ def simulate(
         if os.path.lexists(copy) and not overwrite:
             raise InputError(f"{copy} exists already. Choose another name, or pass --overwrite.")
         write_atomically(copy, find_scenario(scenario).read_bytes())
-        print(f"Wrote {copy}. Edit it, then: dfc simulate {shlex.quote(str(copy))} -o live")
+        print(f"Wrote {legible(copy)}. Edit it, then: dfc simulate {shell_word(copy)} -o live")
         return
     if output is None:
         raise InputError("Say where to write: -o BASE for a recording, or --copy FILE for the scenario.")
 
-    from sensors_sim.signal.recordings import write_simulation
+    from sensors_sim.signal.recordings import SimulatedFiles, write_simulation
     from sensors_sim.signal.waveform import Transmitter
 
+    require_distinct([SimulatedFiles.beside(output).configuration], [find_scenario(scenario)])
     transmitter = Transmitter(loaded, training)
     frames = frames or (_TRAINING_FRAMES if training else _LIVE_FRAMES)
     files = write_simulation(transmitter, frames, output, overwrite)
     seconds = transmitter.truth.position(frames) / loaded.radio.sample_rate
     kind = "training" if training else "live"
     print(
-        f"Wrote {frames} {kind} frames ({seconds:.2f} s) to {files.meta}, and their truth to {files.truth}."
+        f"Wrote {frames} {kind} frames ({seconds:.2f} s) to {legible(files.meta)}, "
+        f"and their truth to {legible(files.truth)}."
+    )
+    meta, config, model = map(
+        shell_word, (files.meta, files.configuration, files.meta.with_name("site.json"))
     )
     if training:
-        step = ["calibrate", files.meta, "-c", files.configuration, "-o", files.meta.with_name("site.json")]
+        print(f"Next: dfc calibrate {meta} -c {config} -o {model}")
     else:
-        step = ["run", "-c", files.configuration, "--output", "-"]
-    print(f"{'Next' if training else 'Once calibrated'}: dfc {shlex.join(map(str, step))}")
+        source = "" if is_unicode(files.meta.name) else f" --input {meta}"  # the configuration cannot name it
+        print(f"Once calibrated: dfc run -c {config}{source} --output -")

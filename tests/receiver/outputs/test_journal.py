@@ -90,3 +90,26 @@ def test_lines_wait_for_a_directory_that_comes_back(tmp_path):
     assert spool.flush(PATIENCE_S)
     assert ((folder / "alarms").read_bytes(), spool.error) == (FIRST + SECOND, None)
     spool.close()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"# Notes\nAn alarm looks like\n" + FIRST,
+        b'{"topic":"home/door","payload":"open"}\n',
+        b'{"topic":"alarm"}',
+    ],
+)
+def test_a_file_that_only_resembles_messages_is_not_appended_to(path, content):
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="does not hold messages"):
+        Journal(path, durable=False)
+
+
+@pytest.mark.parametrize(
+    "content", [FIRST[9:] + SECOND, b"# moved here\n" + FIRST, b'{"topic":"decisions","x":[' + b"0," * 9000]
+)
+def test_a_trimmed_annotated_or_long_journal_goes_on(path, content):
+    path.write_bytes(content)
+    Journal(path, durable=False).append(SECOND)
+    assert path.read_bytes().endswith(b"\n" + SECOND)
