@@ -1,5 +1,6 @@
 """Strict TOML documents: typed tables, paths relative to the file, errors in plain words."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -89,16 +90,25 @@ def load_toml(path: Path, schema: type[T], what: str) -> T:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        if "\xa0" in text:
-            line = text.count("\n", 0, text.index("\xa0")) + 1
-            raise InputError(
-                f"The {what} {path} is not valid TOML: {error}. Line {line} has a no-break space; retype it."
-            ) from None
-        raise InputError(
-            f"The {what} {path} is not valid TOML: {error}. "
-            'Text needs straight quotes ("..."), and numbers a decimal point and no unit.'
-        ) from None
+        raise InputError(f"The {what} {path} is not valid TOML: {_explain_syntax(error, text)}") from None
     return check_table(document, schema, str(path), path.parent)
+
+
+def _explain_syntax(error: Exception, text: str) -> str:
+    if isinstance(error, RecursionError):
+        return "its lists or tables are nested too deeply."
+    lines, place = text.split("\n"), re.search(r"at line (\d+)", str(error))
+    number = int(place[1]) if place else len(lines)
+    line = lines[min(number, len(lines)) - 1]
+    if "\xa0" in line:
+        remedy = f"Line {number} has a no-break space; retype it."
+    elif str(error).startswith(("Cannot overwrite", "Cannot declare")):
+        remedy = "A key or a table may stand only once."
+    elif "\\" in line:
+        remedy = "Put text that holds a backslash in single quotes ('...')."
+    else:
+        remedy = 'Text needs straight quotes ("..."), and numbers a decimal point and no unit.'
+    return f"{error}: {shortened(line.strip())!r}. {remedy}" if line.strip() else f"{error}. {remedy}"
 
 
 def check_table(document: Mapping[str, Any], schema: type[T], origin: str, directory: Path = Path()) -> T:
