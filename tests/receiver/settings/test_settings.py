@@ -55,7 +55,7 @@ def test_a_legacy_code_page_is_not_guessed(tmp_path):
         ("[sensors]\ncount = 3\npd = 0.1\npf = 0.5", "Swapped"),
         ("[sensors]\ncount = 3\n[detector]\npfa = nan", "detector.pfa"),
         ("[sensors]\ncount = 3\n[frame]\npulse_samples = 33", "must not exceed"),
-        ("[sensors]\ncount = " + "9" * 5000, "not valid TOML"),
+        ("[sensors]\ncount = " + "9" * 5000, "limit of 256 characters"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, text, message):
