@@ -1,1 +1,19 @@
-"""From slot vectors to decisions and alarms."""
+"""From slot vectors to decisions and alarms.
+
+A slot vector ``y`` holds one complex number for each of the N antennas. A data slot holds the sensors'
+signals plus interference, which means noise and jammers. A quiet slot holds interference alone. H0 is the
+hypothesis that there is no event.
+
+In reading order:
+
+- ``detector``: the interface. It gives each frame a rule and a threshold.
+- ``adaptation``: how the quiet slots and the beacon revise those two, frame by frame.
+- ``covariance``: the running covariance of the quiet slots, and the test for a change in it.
+- ``switching``: what replaces that covariance while a jammer keeps switching on and off.
+- ``interference``: a covariance split into a noise floor and jammers.
+- ``threshold``: the tracked threshold, a quantile of the rule's statistic on simulated H0 slots.
+- ``operating_point``, ``curves``, ``slot_generator``: thresholds and detection rates designed in advance.
+- ``alarm``: the CUSUM tests that turn many doubtful decisions into one alarm.
+
+Times in seconds are for the default frame, of which there are 61 a second.
+"""

@@ -1,61 +1,103 @@
-"""From a stream of decisions to the start and end of events, by CUSUM."""
+"""From a stream of decisions to the start and end of events, by Page's CUSUM test.
+
+Model: a decision is 1 with probability p0 without an event and p1 during one. Each decision adds its
+log-likelihood ratio, ``ln(p1 / p0)`` for a 1 and ``ln((1 - p1) / (1 - p0))`` for a 0, to a sum that is held
+at or above zero. The alarm is raised when the sum passes a limit h. Without an event, that takes at least
+``e^h`` independent decisions on average (Lorden's bound).
+
+Real decisions are not independent, because fading and sensor errors last. Each ratio is therefore divided by
+``persistence_slots``. By Hölder's inequality, a span of that many slots then counts as at most one decision,
+however alike its slots are.
+
+The alarm is cleared by the same test with the signs of its ratios reversed.
+"""
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from receiver.core.arrays import Mask, Real
 from receiver.kernels.compiled import kernel
 
-_PFA_MARGIN = 1.5  # the real false-alarm rate may be this far above the nominal one
-# One test is tuned to a clear event and one to a faint one, as a jammer that comes later can leave it.
+# p0 over the nominal false-alarm rate. The tests hold tracked thresholds within 1.3 times that rate.
+_PFA_MARGIN = 1.5
+# p1 of two tests that run side by side. A test gains evidence only from events that reach about half its p1,
+# so the second catches events that a jammer has left faint. The first is quicker on clear ones.
 _DESIGN_DETECTIONS = (0.3, 0.075)
-_CLEARING_EVIDENCE = 7.0
+# p1 is at most this share of the predicted detection rate, so that a somewhat worse site still raises alarms.
+_DETECTION_MARGIN = 0.7
+# h for clearing: an event detected at rate p1 is cleared wrongly once in e^7 = 1,100 spans at most.
+_CLEARING_LIMIT = 7.0
+
+
+@dataclass(frozen=True, eq=False)
+class AlarmDesign:
+    ratios: Real  # (tests, 2) what a decision of 0 and of 1 adds to each test's sum
+    raising_limit: float
+    persistence_slots: int
+
+
+def design_alarm(
+    *, pfa: float, detection: float, slots_between_false: float, persistence_slots: int
+) -> AlarmDesign:
+    """The tests for decisions with the given false-alarm and detection rates."""
+    p0 = min(_PFA_MARGIN * pfa, (1 + pfa) / 2)  # the second term keeps it below 1
+    least_p1 = min(2 * p0, (1 + p0) / 2)  # a test needs p1 clearly above p0
+    p1 = np.maximum(np.minimum(_DESIGN_DETECTIONS, _DETECTION_MARGIN * detection), least_p1)
+    ratios = np.log(np.column_stack([(1 - p1) / (1 - p0), p1 / p0])) / persistence_slots
+    # Running two tests doubles the false alarms, so the limit rises by ln 2.
+    limit = max(1.0, math.log(len(p1) * slots_between_false / persistence_slots))
+    return AlarmDesign(ratios, limit, persistence_slots)
+
+
+class Transition(NamedTuple):
+    slot: int
+    raised: bool  # or else cleared
 
 
 class Alarm:
-    """Adds each decision's log-likelihood ratio to the evidence for a change of state, held above zero.
+    """The alarm's state, and each test's sum of evidence for the opposite state."""
 
-    Evidence reaches h by chance at most once in ``e^h`` independent decisions (Lorden). Each ratio is divided
-    by ``persistence_slots``, which by Hölder's inequality keeps that bound however alike the decisions within
-    such a span are. The test that raised the alarm is the one that clears it.
-    """
-
-    def __init__(
-        self, pfa: float, detection: float, slots_between_false: float, persistence_slots: int
-    ) -> None:
-        idle = min(_PFA_MARGIN * pfa, (1 + pfa) / 2)
-        events = np.maximum(np.minimum(_DESIGN_DETECTIONS, 0.7 * detection), min(2 * idle, (1 + idle) / 2))
-        self._ratios = np.log(np.column_stack([(1 - events) / (1 - idle), events / idle])) / persistence_slots
-        self._to_raise = max(1.0, math.log(len(events) * slots_between_false / persistence_slots))
-        self._evidence = np.zeros(len(events))
-        self._raised_by = len(events) - 1
+    def __init__(self, design: AlarmDesign) -> None:
         self.raised = False
-        _accumulate(
-            np.zeros(0, bool), 0, self._evidence, self._ratios, 0.0
-        )  # compile it before the first frame
+        self._design = design
+        self._sums = np.zeros(len(design.ratios))  # while raised, only the first is used
+        self._raised_by = 0  # the test that raised the alarm, and so the one that clears it
+        _accumulate(np.zeros(0, bool), 0, self._sums, design.ratios, 0.0)  # compile before the first frame
 
-    def update(self, decisions: Mask) -> list[tuple[int, bool]]:
-        """The slots at which the alarm was raised (``True``) or cleared (``False``)."""
-        changes, first = [], 0
+    def redesign(self, design: AlarmDesign) -> None:
+        """Go on with other tests, keeping the state and the evidence.
+
+        Each term of a sum was a fair log-likelihood ratio when it was added, so Lorden's bound still holds.
+        Only a new persistence changes what the past decisions are worth.
+        """
+        self._sums *= self._design.persistence_slots / design.persistence_slots
+        self._design = design
+
+    def update(self, decisions: Mask) -> list[Transition]:
+        transitions, first = [], 0
         while first < len(decisions):
-            ratios = -self._ratios[self._raised_by, None] if self.raised else self._ratios
-            limit = _CLEARING_EVIDENCE if self.raised else self._to_raise
-            slot, test = _accumulate(decisions, first, self._evidence, ratios, limit)
+            if self.raised:
+                ratios, limit = -self._design.ratios[self._raised_by, None], _CLEARING_LIMIT
+            else:
+                ratios, limit = self._design.ratios, self._design.raising_limit
+            slot, test = _accumulate(decisions, first, self._sums, ratios, limit)
             if slot < len(decisions):
                 self.raised, self._raised_by = not self.raised, test
-                self._evidence[:] = 0
-                changes.append((slot, self.raised))
+                self._sums[:] = 0
+                transitions.append(Transition(slot, raised=self.raised))
             first = slot + 1
-        return changes
+        return transitions
 
 
 @kernel
-def _accumulate(decisions: Mask, first: int, evidence: Real, ratios: Real, limit: float) -> tuple[int, int]:
-    """The slot at which a test's evidence passes the limit, or the end, and which test that is."""
+def _accumulate(decisions: Mask, first: int, sums: Real, ratios: Real, limit: float) -> tuple[int, int]:
+    """The slot at which a test's sum passes the limit, or else the number of slots; and which test."""
     for slot in range(first, len(decisions)):
         for test in range(len(ratios)):
-            evidence[test] = max(0.0, evidence[test] + ratios[test, 1 if decisions[slot] else 0])
-            if evidence[test] > limit:
+            sums[test] = max(0.0, sums[test] + ratios[test, 1 if decisions[slot] else 0])
+            if sums[test] > limit:
                 return slot, test
     return len(decisions), 0

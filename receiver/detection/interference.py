@@ -1,4 +1,9 @@
-"""Noise and jammers, from the covariance of quiet slots."""
+"""Noise and jammers, from the covariance of quiet slots.
+
+Model: white noise plus a few point sources, so that the covariance has a few large eigenvalues and the rest
+are equal. Estimator: the sample covariance's eigenvectors, with the number of sources chosen by minimum
+description length (MDL; Wax and Kailath) and the other eigenvalues replaced by their mean.
+"""
 
 from dataclasses import dataclass
 
@@ -7,12 +12,13 @@ import numpy as np
 from receiver.core.arrays import Complex, Real
 from receiver.model.geometry import steering_vectors, subspace_bearings_deg
 
-# Eigenvalues over the floor. Under the first, modelling one gains nothing. Under the second, it is as likely
-# a chain with a worse noise figure as a jammer, so it is whitened but neither counted nor nulled.
+# Eigenvalues over the floor. Whitening one of under 0.6 dB gains next to nothing. One of under 2 dB is as
+# likely a chain with a worse noise figure as a jammer, so it is whitened but neither counted nor nulled.
 _WORTH_MODELLING = 1.15
 _JAMMER = 1.6
-_MAX_RANK = 32
-_DYNAMIC_RANGE = 1e9
+_MAX_RANK = 32  # half the most antennas, so that as many eigenvalues are left to measure the floor
+_SLOTS_PER_RANK = 4  # with fewer slots, the small eigenvalues spread so far that MDL takes noise for sources
+_DYNAMIC_RANGE = 1e9  # 90 dB, beyond any converter's; keeps the logarithms finite without noise
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,10 @@ class Interference:
         return self.directions[:, self.powers > _JAMMER * self.floor]
 
     def jammers(self) -> tuple[Real, Real]:
-        """Each jammer's bearing in degrees and line-of-sight power per antenna, for an ideal array."""
+        """Each jammer's bearing in degrees and line-of-sight power per antenna, for an ideal array.
+
+        A least-squares fit of their steering vectors shares out the power above the floor.
+        """
         basis = self.steering
         antennas, count = basis.shape
         bearings = subspace_bearings_deg(basis)
@@ -44,14 +53,16 @@ class Interference:
 
 
 def fit_interference(covariance: Complex, slots: float) -> Interference:
-    """Regularise a sample covariance: keep the eigenvalues that MDL finds real and average the others."""
+    """Split a sample covariance (N, N) that rests on ``slots`` quiet slots."""
     powers, directions = np.linalg.eigh(covariance)
     powers = np.maximum(powers[::-1], powers[-1] / _DYNAMIC_RANGE)
     antennas = len(powers)
-    ranks = np.arange(min(antennas - 1, int(slots / 4), _MAX_RANK) + 1)
+    ranks = np.arange(min(antennas - 1, int(slots / _SLOTS_PER_RANK), _MAX_RANK) + 1)
+    # For each rank: the mean of the remaining eigenvalues, and how far they are from all being equal.
     floors = np.cumsum(powers[::-1])[::-1][ranks] / (antennas - ranks)
     misfit = (antennas - ranks) * np.log(floors) - np.cumsum(np.log(powers[::-1]))[::-1][ranks]
-    rank = int(np.argmin(slots * misfit + ranks * (2 * antennas - ranks) * np.log(slots) / 2))
+    parameters = ranks * (2 * antennas - ranks)
+    rank = int(np.argmin(slots * misfit + parameters * np.log(slots) / 2))
     while rank and powers[rank - 1] < _WORTH_MODELLING * floors[rank]:
         rank -= 1
     return Interference(float(floors[rank]), powers[:rank], directions[:, ::-1][:, :rank])

@@ -1,4 +1,11 @@
-"""Slot vectors as a function of standard normal numbers, under interference as it was measured."""
+"""Slot vectors as a function of standard normal numbers, under interference as it was measured.
+
+Subset simulation (``curves``) looks for rare slots by taking small steps, so every random choice behind a
+slot must be a standard normal number: which sensors send, their phases, the fading and the interference.
+
+Model: that of ``Model``, except for interference that fails Mardia's test for a Gaussian. That is resampled
+from the measured quiet slots (a bootstrap), with an exponential tail in place of the strongest few.
+"""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -7,8 +14,10 @@ from receiver.core.arrays import Complex, Mask, Real
 from receiver.model import Model
 from receiver.model.sampling import pattern_bits, require_joint_distribution
 
-_TAIL = 0.01  # share of the measured slots whose strength is replaced by an exponential tail
-_KURTOSIS_SIGMAS = 4
+# The strongest slots, to which the tail is fitted: 38 from a calibration of 60 frames, and never under 8.
+_TAIL_SHARE = 0.01
+_MIN_TAIL_SLOTS = 8
+_KURTOSIS_SIGMAS = 4  # Gaussian interference fails the test about once in 16,000 calibrations
 
 
 class SlotGenerator:
@@ -28,6 +37,7 @@ class SlotGenerator:
             white = quiet @ directions.conj() / np.sqrt(powers)
             measured = white[:, _gaussian_dimensions(white, model.jammers) :]
             self._measured = measured[np.argsort(-_energy(measured))]
+        # A row holds the sensors' decisions, their phases, the fading, the noise, and three for ``_replay``.
         self._splits = np.cumsum(
             [model.sensors, model.free_running.sum(), 2 * model.antennas, 2 * model.antennas]
         )
@@ -49,22 +59,27 @@ class SlotGenerator:
         model = self._model
         if model.pmf is None:
             return np.asarray(choices < ndtri((model.pf, model.pd)[hypothesis]))
+        # With patterns in order of how many sensors send, a small step in one number gives a similar pattern.
         busiest_first = np.argsort(-np.bitwise_count(np.arange(2**model.sensors)).astype(int), kind="stable")
         cumulative = np.cumsum(model.pmf[hypothesis, busiest_first])
         ranks = np.searchsorted(cumulative, ndtr(choices[:, 0].astype(float)) * cumulative[-1])
         return pattern_bits(busiest_first[ranks], model.sensors)
 
     def _replay(self, rarity: Real, pick: Real, turn: Real) -> Complex:
-        """Measured slots, each by the chance ``rarity`` of a stronger one, at a fresh phase."""
+        """Measured slots, chosen by three numbers that are uniform from 0 to 1.
+
+        ``rarity`` is the share of slots that are stronger. In the tail it sets only the energy, and ``pick``
+        chooses which of the strongest slots gives the direction. ``turn`` is a fresh phase, in turns.
+        """
         count = len(self._measured)
-        strongest = max(8, int(_TAIL * count))
+        strongest = max(_MIN_TAIL_SLOTS, int(_TAIL_SHARE * count))
         energies = _energy(self._measured[: strongest + 1])
         rank = rarity * count
-        beyond = rank < strongest
-        chosen = np.minimum(np.where(beyond, pick * strongest, rank).astype(int), count - 1)
-        energy = energies[-1] + (energies[:-1].mean() - energies[-1]) * np.log(strongest / rank[beyond])
+        in_tail = rank < strongest
+        chosen = np.minimum(np.where(in_tail, pick * strongest, rank).astype(int), count - 1)
+        energy = energies[-1] + (energies[:-1].mean() - energies[-1]) * np.log(strongest / rank[in_tail])
         factor = np.exp(2j * np.pi * turn)
-        factor[beyond] *= np.sqrt(energy / energies[chosen[beyond]])
+        factor[in_tail] *= np.sqrt(energy / energies[chosen[in_tail]])
         return np.asarray(self._measured[chosen] * factor[:, None])
 
 

@@ -1,10 +1,17 @@
-"""A threshold that follows the interference.
+"""A threshold that follows the interference: an order-statistic CFAR detector on simulated trials.
 
-Each frame's quiet slots, with simulated no-event sensor signals added, are a sample of what the rule sees
-under H0 right now, whatever the jammers' waveform. The threshold is a quantile of their statistics.
+Model: without an event, a data slot is interference plus the pulses of the few sensors that send by mistake.
+A quiet slot is the same interference alone. So a quiet slot plus simulated sensor signals is a trial of H0 as
+it is right now, whatever the jammers' waveform. The threshold is a quantile of the trials' statistics.
+
+Most false alarms come from the rare slots in which many sensors err at once. Importance sampling draws those
+more often, by exponential tilting: ``P_t(x) = P(x | H0) exp(t * senders) / Z(t)`` for a decision pattern x.
+Trials come from several tilts t in equal shares, and each has the weight ``P(x | H0) / mean_t P_t(x)``.
 """
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,77 +20,105 @@ from receiver.core.arrays import Complex, Real
 from receiver.model import Model
 from receiver.model.sampling import draw_decisions, draw_signals
 
-TRIALS_PER_FRAME = 128
-_BANK_FRAMES = 512
-_TILTS = np.linspace(0, 12, 241)  # added to the log-odds that a sensor sends
-_REACH = np.array([0, 0.25, 0.6, 1.0])  # each tilt's divergence from H0, as a share of -ln(pfa)
-_MIN_EXCEEDANCES = 20
+TRIALS_PER_FRAME = 128  # at least; scoring them adds a third to the rule's work on a default frame
+_BANK_FRAMES = 512  # twice as many as a threshold rests on, so that it never holds the same signals twice
+_BANK_TRIALS = 2**17  # but no more than this, which is four times what a default threshold rests on
+_BATCH_VALUES = 2**21  # signals are drawn in batches whose largest array has this many entries, 32 MB
+_TILTS = np.linspace(
+    0, 12, 241
+)  # candidates for t; at 12, a sensor that errs once in 10,000 nearly always sends
+# A tilt makes typical those patterns that have probability exp(-D) under H0, where D is its Kullback-Leibler
+# divergence from H0. These are the D of the tilts in use, as shares of -ln(pfa): from no tilt to one at which
+# sensor errors alone explain a false alarm.
+_TILT_DIVERGENCES = np.array([0, 0.25, 0.6, 1.0])
+_MAX_EXPONENT = 200  # keeps exp() finite; a weight of e^-200 is as good as zero
+_MIN_EXCEEDANCES = 20  # trials above a level, which give its rate to 1 / sqrt(20) = 22 %
+
+
+class ScoredTrials(NamedTuple):
+    statistics: Real
+    weights: Real  # they average 1
 
 
 class NullTrials:
-    """A fixed bank of sensor signals under H0, importance-sampled towards those that raise false alarms."""
+    """A fixed bank of sensor signals under H0, drawn once so that no frame waits for random numbers."""
 
     def __init__(self, model: Model, pfa: float, quiet_slots: int) -> None:
-        copies = -(-TRIALS_PER_FRAME // quiet_slots)
-        self._turns = np.exp(2j * np.pi * np.arange(copies) / copies).astype(np.complex64)[:, None, None]
-        shape = (_BANK_FRAMES, copies * quiet_slots)
+        # Where quiet slots are few, each serves in several trials, at evenly spaced phases.
+        copies = math.ceil(TRIALS_PER_FRAME / quiet_slots)
+        self._phases = np.exp(2j * np.pi * np.arange(copies) / copies).astype(np.complex64)[:, None, None]
+        self.per_frame = copies * quiet_slots
+        frames = min(_BANK_FRAMES, math.ceil(_BANK_TRIALS / self.per_frame))
+        count = frames * self.per_frame
+
         rng = np.random.default_rng(0)
         tilts, log_normalisers = _choose_tilts(model, pfa)
-        share = -(-shape[0] * shape[1] // len(tilts))
-        drawn = [draw_decisions(_tilted(model, tilt), 0, share, rng) for tilt in tilts]
-        decisions = np.stack(drawn, axis=1).reshape(-1, model.sensors)[: shape[0] * shape[1]]
-        odds = np.exp(np.minimum(np.outer(decisions.sum(axis=1), tilts) - log_normalisers, 200))
-        self._weights = (1 / odds.mean(axis=1)).reshape(shape)
-        self._signals = draw_signals(model, decisions, rng).astype(np.complex64).reshape(*shape, -1)
+        drawn = [
+            draw_decisions(_tilted(model, tilt), 0, math.ceil(count / len(tilts)), rng) for tilt in tilts
+        ]
+        decisions = np.stack(drawn, axis=1).reshape(-1, model.sensors)[:count]  # the tilts take turns
+        log_ratios = np.outer(decisions.sum(axis=1), tilts) - log_normalisers  # ln(P_t / P), (count, tilts)
+        self._weights = (1 / np.exp(np.minimum(log_ratios, _MAX_EXPONENT)).mean(axis=1)).reshape(frames, -1)
+        batches = np.array_split(decisions, math.ceil(count * max(model.los.shape) / _BATCH_VALUES))
+        signals = np.concatenate([draw_signals(model, batch, rng).astype(np.complex64) for batch in batches])
+        self._signals = signals.reshape(frames, self.per_frame, model.antennas)
 
     def around(self, quiet: Complex, frame: int) -> tuple[Complex, Real]:
-        """Trial slots made from one frame's quiet slots, and their weights, which average 1."""
-        signals = self._signals[frame % _BANK_FRAMES]
-        return (quiet * self._turns).reshape(signals.shape) + signals, self._weights[frame % _BANK_FRAMES]
+        """Trial slots (``per_frame``, N) made from one frame's quiet slots, and their weights."""
+        row = frame % len(self._signals)
+        signals = self._signals[row]
+        return (quiet * self._phases).reshape(signals.shape) + signals, self._weights[row]
 
 
-def upper_quantile(trials: Sequence[tuple[Real, Real]], pfa: float) -> float:
-    """The value that weighted statistics exceed with probability ``pfa``.
+def upper_quantile(trials: Sequence[ScoredTrials], pfa: float) -> float:
+    """The value that the weighted statistics exceed with probability ``pfa``.
 
-    Where too few lie above it to tell, the tail is continued exponentially from where there are enough.
+    Where too few lie above it to tell, the tail is taken to be exponential, and is continued from the highest
+    level that enough of them exceed.
     """
     statistics, weights = (np.concatenate(column) for column in zip(*trials, strict=True))
     order = _largest_first(statistics)
     weights = weights[order]
-    mass = np.cumsum(weights)
-    tail = mass / len(mass)
-    last = len(mass) - 1
-    wanted = min(int(np.searchsorted(tail, pfa)), last)
-    enough = mass[wanted:] ** 2 >= _MIN_EXCEEDANCES * np.cumsum(weights**2)[wanted:]
-    known = wanted + int(enough.argmax())
-    value = float(statistics[order[known]])
-    inner = min(int(np.searchsorted(tail, min(4 * tail[known], 0.9))), last)
-    if known == wanted or inner <= known:
-        return value
-    per_neper = (value - statistics[order[inner]]) / np.log(tail[inner] / tail[known])
-    return value + float(per_neper * np.log(tail[known] / pfa))
+    weight_above = np.cumsum(weights)
+    rate_above = weight_above / len(weights)
+    last = len(weights) - 1
+    wanted = min(int(np.searchsorted(rate_above, pfa)), last)
+    # Kish's effective number of weighted trials is (sum w)^2 / sum w^2.
+    enough = weight_above[wanted:] ** 2 >= _MIN_EXCEEDANCES * np.cumsum(weights**2)[wanted:]
+    reliable = wanted + int(enough.argmax())
+    level = float(statistics[order[reliable]])
+    # The tail's slope is measured between that level and a lower one, which is exceeded four times as often.
+    lower = min(int(np.searchsorted(rate_above, min(4 * rate_above[reliable], 0.9))), last)
+    if reliable == wanted or lower <= reliable:
+        return level
+    slope = (level - statistics[order[lower]]) / np.log(rate_above[lower] / rate_above[reliable])
+    return level + float(slope * np.log(rate_above[reliable] / pfa))
 
 
 def _largest_first(values: Real) -> NDArray[np.int64]:
-    """Like ``argsort(-values)`` to nine digits, at a fraction of its cost: indices ride in the low bits."""
+    """Like ``argsort(-values)``, to nine digits.
+
+    A plain sort is much faster than argsort, so each value's index replaces the lowest bits of its mantissa.
+    """
     low_bits = (1 << len(values).bit_length()) - 1
     keys = np.negative(values, dtype=float).view(np.int64) & ~low_bits | np.arange(len(values))
     return np.sort(keys.view(float)).view(np.int64) & low_bits
 
 
 def _choose_tilts(model: Model, pfa: float) -> tuple[Real, Real]:
-    """Tilts t of ``P(x | H0) exp(t * senders)``, and the logarithms of what normalises each."""
+    """The tilts t to draw from, and ``ln Z(t)`` for each. A tilt's divergence is ``t (ln Z)' - ln Z``."""
     if model.pmf is None:
         logs = np.log1p(np.outer(np.expm1(_TILTS), model.pf)).sum(axis=1)
     else:
         by_count = np.bincount(_senders(model), model.pmf[0])
         logs = np.log(np.exp(np.outer(_TILTS, np.arange(len(by_count)))) @ by_count)
     divergence = np.maximum.accumulate(_TILTS * np.gradient(logs, _TILTS) - logs)
-    chosen = np.minimum(np.searchsorted(divergence, -np.log(pfa) * _REACH), len(_TILTS) - 1)
+    chosen = np.minimum(np.searchsorted(divergence, -np.log(pfa) * _TILT_DIVERGENCES), len(_TILTS) - 1)
     return _TILTS[chosen], logs[chosen]
 
 
 def _tilted(model: Model, tilt: float) -> Model:
+    """A model whose H0 is ``P_t``. For independent sensors, t adds to the log-odds that each sends."""
     if model.pmf is None:
         sending = model.pf * np.exp(tilt)
         return Model(model.los, model.scatter, model.noise, pd=1, pf=sending / (sending + (1 - model.pf)))
@@ -92,4 +127,5 @@ def _tilted(model: Model, tilt: float) -> Model:
 
 
 def _senders(model: Model) -> NDArray[np.intp]:
+    """How many sensors send in each decision pattern."""
     return np.bitwise_count(np.arange(2**model.sensors)).astype(np.intp)

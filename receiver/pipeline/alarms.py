@@ -22,6 +22,7 @@ class AlarmStage:
         """A frame whose threshold was still settling counts neither for nor against an event."""
         if frame.settling:
             return []
+        self._alarm.redesign(frame.alarm_design)
         changes = []
         for slot, raised in self._alarm.update(frame.alarm_decisions):
             sample = frame.fields["sample"] + slot * frame.indices_per_slot
@@ -32,8 +33,3 @@ class AlarmStage:
             self.since_ns = time_ns
             self.counters["alarms"] += raised
         return changes
-
-    def adopt(self, other: "AlarmStage") -> None:
-        """Go on with another stage's settings."""
-        other._alarm.raised = self._alarm.raised
-        self._alarm = other._alarm

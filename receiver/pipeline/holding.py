@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 from receiver.core.arrays import Mask
 from receiver.core.messages import Decisions, Flag
+from receiver.detection.alarm import AlarmDesign
 
 
 class DecidedFrame(NamedTuple):
     fields: Decisions
     alarm_decisions: Mask  # at the alarm's threshold, which may be higher than the published one
+    alarm_design: AlarmDesign  # for that threshold; a reload may bring another while the frame is held
     indices_per_slot: int  # by how much the stream index grows from one slot to the next
 
     @property

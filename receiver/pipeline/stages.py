@@ -9,6 +9,7 @@ A preamble (beacon and quiet slots) tunes the detector for its own frame and con
 
 import logging
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from receiver.core.arrays import Complex
 from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError
 from receiver.core.messages import Decisions, Flag, Message, Status
-from receiver.detection.alarm import Alarm
+from receiver.detection.alarm import Alarm, AlarmDesign, design_alarm
 from receiver.detection.detector import Detector
 from receiver.frontend import Break, Event, Frame, FrontEnd, Preamble
 from receiver.model import Model
@@ -46,8 +47,8 @@ class Pipeline:
         self._batcher = SlotBatcher(layout.data_slots)
         self._detector = Detector(settings.detector, model)
         self._hold = FrameHold()
-        alarm = _design_alarm(settings, self._detector, source.sample_rate)
-        self._alarm = AlarmStage(alarm, self._clock, layout.slot_samples)
+        self._alarm_design = _design_alarm(settings, self._detector, source.sample_rate)
+        self._alarm = AlarmStage(Alarm(self._alarm_design), self._clock, layout.slot_samples)
 
         self._detector.warm_up()
         if model.calibration:
@@ -57,7 +58,6 @@ class Pipeline:
         self._incoherent = caution is not None
         self._counters: Counter[str] = Counter()
         self._locked = False
-        self._preamble: Preamble | None = None
         self._announced_problems: list[str] = []
 
     def push(self, block: Block | SlotBlock) -> list[Message]:
@@ -75,13 +75,20 @@ class Pipeline:
         return self._handle(self._batcher.flush()) + self._handle(self._front_end.interrupt())
 
     def adopt(self, other: "Pipeline") -> None:
-        """Go on with another pipeline's model and detector, keeping lock, counters and the alarm's state."""
+        """Go on with another pipeline's model and settings, and with all that this one has learned.
+
+        Raises ``InputError``, and changes nothing, if they do not fit the stream.
+        """
         if other._stream != self._stream:
             raise InputError("The frame, the antennas and the sample rate can change only with a restart.")
-        self._settings, self._incoherent, self._detector = other._settings, other._incoherent, other._detector
-        self._alarm.adopt(other._alarm)
-        if self._preamble is not None:
-            self._detector.prepare(self._preamble)
+        other._detector.take_over(self._detector)
+        self._settings, self._incoherent = other._settings, other._incoherent
+        self._detector, self._alarm_design = other._detector, other._alarm_design
+
+    @property
+    def sample_counters(self) -> Mapping[str, int]:
+        """The front end's counters, at a fraction of the cost of ``status``."""
+        return self._front_end.counters
 
     def status(self) -> Status:
         return describe(
@@ -110,7 +117,7 @@ class Pipeline:
         return messages
 
     def _on_preamble(self, preamble: Preamble) -> Release:
-        self._locked, self._preamble = True, preamble
+        self._locked = True
         try:
             stepped = self._detector.prepare(preamble)
         except InputError:  # quiet slots so large that the rule overflows; the detector is as it was
@@ -129,7 +136,7 @@ class Pipeline:
         return self._hold.admit(decided, hold=self._settings.detector.hold)
 
     def _on_break(self, event: Break) -> Release:
-        self._locked, self._preamble = False, None
+        self._locked = False
         if event.faulty:
             self._detector.retract()
         return self._hold.break_off(faulty=event.faulty)
@@ -157,7 +164,9 @@ class Pipeline:
             decisions=(statistics > detector.threshold).view(np.uint8).tolist(),
             flags=flags,
         )
-        return DecidedFrame(fields, statistics > detector.alarm_threshold, indices_per_slot)
+        return DecidedFrame(
+            fields, statistics > detector.alarm_threshold, self._alarm_design, indices_per_slot
+        )
 
     def _announce(self, release: Release, *, state_changed: bool) -> list[Message]:
         """Publish what has left the hold, let it move the alarm, and add a status if there is news."""
@@ -174,11 +183,11 @@ class Pipeline:
         return messages
 
 
-def _design_alarm(settings: Settings, detector: Detector, sample_rate: float) -> Alarm:
+def _design_alarm(settings: Settings, detector: Detector, sample_rate: float) -> AlarmDesign:
     layout, calibration = settings.frame, detector.model.calibration
     slot_rate = layout.data_slots * sample_rate / layout.samples
     fading_slots = calibration.fading_slots if calibration else 1
-    return Alarm(
+    return design_alarm(
         pfa=settings.detector.pfa,
         detection=detector.detection,
         slots_between_false=settings.alarm.mean_time_between_false_s * slot_rate,

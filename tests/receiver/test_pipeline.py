@@ -247,16 +247,6 @@ def test_fixed_and_bayes_thresholds():
         Pipeline(settings_for(SITE, rule="igmm", threshold="bayes"), model_of())
 
 
-def test_new_settings_take_over_between_frames():
-    pipeline, messages = Pipeline(settings_for(SITE), model_of()), []
-    for number, block in enumerate(Transmitter(SITE).blocks(12)):
-        if number == 7:
-            pipeline.adopt(Pipeline(settings_for(SITE, rule="wl1"), model_of()))
-        messages += pipeline.push(block)
-    assert [fields["rule"] for fields in on_topic(messages, "decisions")] == ["adaptive"] * 6 + ["wl1"] * 6
-    assert pipeline.status()["counters"]["lock_losses"] == 0
-
-
 def test_slot_vectors_need_no_calibration():
     model = paper.site(0, sensors=10)
     slots, pipeline = paper.slots(model, 0, 50_000), Pipeline(settings_for(SITE, rule="adaptive-igmm"), model)

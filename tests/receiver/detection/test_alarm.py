@@ -3,7 +3,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from receiver.detection.alarm import Alarm
+from receiver.detection.alarm import Alarm, design_alarm
+
+
+def design(between, persistence):
+    return design_alarm(pfa=0.01, detection=0.8, slots_between_false=between, persistence_slots=persistence)
+
+
+def designed(between, persistence):
+    return Alarm(design(between, persistence))
 
 
 def changes(alarm, decisions, size=384):
@@ -16,7 +24,7 @@ def changes(alarm, decisions, size=384):
 
 def false_alarms(lasting, persistence, between, slots=2_000_000):
     decisions = np.repeat(np.random.default_rng(0).random(slots // lasting) < 0.013, lasting)
-    return sum(raised for _, raised in changes(Alarm(0.01, 0.8, between, persistence), decisions))
+    return sum(raised for _, raised in changes(designed(between, persistence), decisions))
 
 
 @pytest.mark.parametrize(("lasting", "between"), [(1, 100), (1, 5000), (10, 5000), (100, 5000)])
@@ -30,7 +38,7 @@ def test_unheeded_persistence_would_break_that():
 
 def test_an_event_that_a_jammer_has_left_faint_is_still_raised_and_held():
     decisions = np.random.default_rng(0).random(384 * 1000) < 0.08
-    ((slot, raised),) = changes(Alarm(0.01, 0.8, 6e10, 384), decisions)
+    ((slot, raised),) = changes(designed(6e10, 384), decisions)
     assert raised
     assert slot < 384 * 400
 
@@ -39,9 +47,19 @@ def test_an_event_that_a_jammer_has_left_faint_is_still_raised_and_held():
 def test_an_event_raises_and_clears_once_whatever_the_batches(size, detection):
     rates = np.repeat([0.01, detection, 0.01], 2000)
     decisions = np.random.default_rng(1).random(len(rates)) < rates
-    found = changes(Alarm(0.01, 0.8, 1e9, 4), decisions, size)
-    assert found == changes(Alarm(0.01, 0.8, 1e9, 4), decisions)
+    found = changes(designed(1e9, 4), decisions, size)
+    assert found == changes(designed(1e9, 4), decisions)
     (start, raised), (end, still) = found
     assert (raised, still) == (True, False)
     assert 2000 < start < 2000 + 60 / detection
     assert 4000 < end < 4150
+
+
+@pytest.mark.parametrize(("before", "after"), [(64, 64), (64, 256), (256, 64)])
+def test_a_new_persistence_acts_as_if_it_had_always_been_set(before, after):
+    decisions = np.random.default_rng(2).random(20_000) < 0.5
+    alarm = designed(1e9, before)
+    assert not alarm.update(decisions[:400])
+    alarm.redesign(design(1e9, after))
+    ((slot, _),) = alarm.update(decisions[400:])
+    assert changes(designed(1e9, after), decisions) == [(400 + slot, True)]

@@ -3,7 +3,7 @@ import pytest
 
 from receiver.detection.covariance import Change
 from receiver.detection.interference import fit_interference
-from receiver.detection.regime import Regime
+from receiver.detection.switching import InterferenceTrack
 from receiver.model.geometry import steering_vectors
 from tests.support import paper
 
@@ -33,9 +33,9 @@ def test_unequal_noise_figures_are_whitened_but_are_no_jammers():
 
 
 def restarts(frames, antennas=6, kind=Change.STEP):
-    regime, found = Regime.starting_from(np.eye(antennas, dtype=complex), 60, 64), []
+    track, found = InterferenceTrack.starting_from(np.eye(antennas, dtype=complex), 60, 64), []
     for number, slots in enumerate(frames):
-        regime, change = regime.after(slots.astype(np.complex64))
+        track, change = track.after(slots.astype(np.complex64))
         found += [number] * (change is kind)
     return found
 
@@ -43,10 +43,10 @@ def restarts(frames, antennas=6, kind=Change.STEP):
 @pytest.mark.parametrize("antennas", [1, 2, 6, 64])
 def test_steady_noise_never_restarts_the_track_and_a_jammer_does_at_once(antennas):
     rng = np.random.default_rng(0)
-    calm = [quiet(rng, antennas=antennas) for _ in range(3000 // antennas)]
+    steady = [quiet(rng, antennas=antennas) for _ in range(3000 // antennas)]
     jammed = [quiet(rng, [70], [10], antennas=antennas) for _ in range(40)]
-    assert restarts(calm + jammed, antennas) == [len(calm)]
-    assert restarts(calm, antennas, Change.DRIFT) == []
+    assert restarts(steady + jammed, antennas) == [len(steady)]
+    assert restarts(steady, antennas, Change.DRIFT) == []
 
 
 def test_a_change_too_small_for_one_frame_is_found_over_several():

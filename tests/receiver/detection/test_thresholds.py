@@ -1,5 +1,7 @@
 """Thresholds against tails that are known exactly, and against brute force."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -76,3 +78,17 @@ def tracked(model, pfa):
 def test_tracked_thresholds_meet_an_exact_tail(pfa, least, most):
     model = Model(np.zeros((4, 14)), 2.0, 1.0)
     assert least < energy_tail(tracked(model, pfa), model) / pfa < most
+
+
+@pytest.mark.parametrize(
+    ("antennas", "sensors", "quiet_slots"), [(2, 128, 1024), (64, 256, 64), (2, 14, 100_000)]
+)
+def test_the_bank_of_trials_stays_small(antennas, sensors, quiet_slots):
+    model = Model(np.ones((antennas, sensors)), 1.0, 1.0, free_running=True)
+    tracemalloc.start()
+    trials = NullTrials(model, 0.01, quiet_slots)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 250e6
+    _, weights = trials.around(np.zeros((quiet_slots, antennas)), 1000)
+    assert weights.mean() == pytest.approx(1, abs=0.2)

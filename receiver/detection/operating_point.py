@@ -1,0 +1,50 @@
+"""The threshold and the detection rate that the settings ask for, before any sample has been seen.
+
+They are read off the rule's operating curve (its ROC), which calibration stores in the model.
+"""
+
+import math
+from dataclasses import dataclass
+
+from receiver.core.errors import InputError
+from receiver.model import Model, OperatingCurve
+from receiver.rules import RULES
+from receiver.settings.detector import DetectorSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatingPoint:
+    calibrated_threshold: float  # gives ``detector.pfa`` under the interference at calibration
+    fixed_threshold: float | None  # what decisions use, unless the threshold is tracked
+    detection: float  # the rate to expect at the higher of the two
+
+
+def operating_point(settings: DetectorSettings, model: Model, rule_name: str) -> OperatingPoint:
+    choice = settings.threshold
+    if choice == "bayes" and not RULES[rule_name].exact:
+        raise InputError(
+            f"A Bayes threshold needs a likelihood ratio, which {rule_name} is not. "
+            "Use the rule llr or adaptive, or another detector.threshold."
+        )
+    if isinstance(choice, float) and model.decision_covariance is not None:  # it cannot be simulated
+        return OperatingPoint(calibrated_threshold=choice, fixed_threshold=choice, detection=1.0)
+    curve = _curve(model, rule_name)
+    calibrated = curve.threshold_at(settings.pfa)
+    named = {
+        "track": None,
+        "calibrated": calibrated,
+        "bayes": math.log((1 - settings.prior) / settings.prior),
+    }
+    fixed = named[choice] if isinstance(choice, str) else choice
+    pfa = settings.pfa if fixed is None else min(settings.pfa, curve.pfa_at(fixed))
+    return OperatingPoint(
+        calibrated_threshold=calibrated, fixed_threshold=fixed, detection=curve.detection_at(pfa)
+    )
+
+
+def _curve(model: Model, rule_name: str) -> OperatingCurve:
+    if model.calibration and rule_name in model.calibration.curves:
+        return model.calibration.curves[rule_name]
+    from receiver.detection.curves import design_curves  # its SciPy import would slow every start
+
+    return dict(design_curves(model, [rule_name]))[rule_name]
