@@ -20,6 +20,7 @@ from sensors_sim.evaluation.score import Score
 from sensors_sim.evaluation.scorecard import Scorecard
 from sensors_sim.scenario import Scenario
 from sensors_sim.signal.channel import draw_ideal_slots
+from sensors_sim.signal.owner import known_tables
 from sensors_sim.signal.truth import Truth
 from sensors_sim.signal.waveform import Transmitter
 
@@ -28,8 +29,8 @@ ALTERNATING = [{"start_frame": 1, "frames": 1, "every_frames": 2}]
 
 
 def settings_for(scenario: Scenario, alarm: dict[str, Any] | None = None, **detector: Any) -> Settings:
-    sensors = {key: getattr(scenario.sensors, key) for key in ("count", "pd", "pf")}
-    return Settings(sensors=sensors, frame=scenario.frame, detector=detector, alarm=alarm or {})
+    tables = known_tables(scenario) | {"detector": detector}
+    return Settings.model_validate(tables if alarm is None else tables | {"alarm": alarm})
 
 
 def captured(scenario: Scenario, frames: int = 60, training: bool = True) -> Capture:

@@ -14,10 +14,10 @@ from receiver.core.errors import InputError
 from receiver.core.files import require_writable, write_atomically
 from receiver.formats.sigmf_files import DATA, META, base_path
 from receiver.formats.sigmf_writer import SigmfWriter
-from receiver.settings.source import SourceSettings
 from sensors_sim.progress import with_progress
 from sensors_sim.scenario import Scenario
 from sensors_sim.scenario.site import Site
+from sensors_sim.signal.owner import known_tables
 from sensors_sim.signal.waveform import Transmitter
 
 TRUTH_FORMAT = "dfc-truth"
@@ -113,18 +113,8 @@ def _pairs(values: Complex) -> Any:
 
 def configuration_text(scenario: Scenario, uri: str) -> str:
     """A receiver configuration with what the site's owner would know, and nothing of the channel."""
-    radio, sensors = scenario.radio, scenario.sensors
-    source = {"antennas": scenario.antennas, "sample_rate": radio.sample_rate, "carrier_hz": radio.carrier_hz}
-    if abs(radio.carrier_offset_hz) > SourceSettings.model_fields["max_offset_hz"].default:
-        source["max_offset_hz"] = abs(radio.carrier_offset_hz) + 3 * radio.wander_hz
-    tables: dict[str, dict[str, Any]] = {
-        "source": {"uri": uri, **source},
-        "frame": scenario.frame.model_dump(),
-        "sensors": {"count": sensors.count, "pd": sensors.pd, "pf": sensors.pf},
-        "detector": {"model": "site.json"},
-    }
-    if sensors.persistence_slots > 1:
-        tables["alarm"] = {"persistence_slots": sensors.persistence_slots}
+    tables = known_tables(scenario) | {"detector": {"model": "site.json"}}
+    tables["source"] = {"uri": uri, **tables["source"]}
     lines = [
         "# A receiver configuration for a simulated stream. 'dfc init' writes one that explains each key."
     ]

@@ -1,0 +1,22 @@
+"""What the owner of a simulated site would know, and so may put in the receiver's configuration."""
+
+from typing import Any
+
+from receiver.settings.source import SourceSettings
+from sensors_sim.scenario import Scenario
+
+
+def known_tables(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """Tables of the configuration. They hold nothing of the channel."""
+    radio, sensors = scenario.radio, scenario.sensors
+    source = {"antennas": scenario.antennas, "sample_rate": radio.sample_rate, "carrier_hz": radio.carrier_hz}
+    if abs(radio.carrier_offset_hz) > SourceSettings.model_fields["max_offset_hz"].default:
+        source["max_offset_hz"] = abs(radio.carrier_offset_hz) + 3 * radio.wander_hz
+    tables: dict[str, dict[str, Any]] = {
+        "source": source,
+        "frame": scenario.frame.model_dump(),
+        "sensors": {"count": sensors.count, "pd": sensors.pd, "pf": sensors.pf},
+    }
+    if sensors.persistence_slots > 1:
+        tables["alarm"] = {"persistence_slots": sensors.persistence_slots}
+    return tables
