@@ -14,8 +14,13 @@ from calibration.rates import Rates, learn_rates
 from calibration.schedule import require_training
 from receiver.core.errors import InputError
 from receiver.detection.interference import fit_interference
+from receiver.detection.operating_point import operating_point
+from receiver.detection.outlook import predict_outlook
 from receiver.model import Calibration, Model
+from receiver.rules import resolve_rule
 from receiver.settings import Settings
+from receiver.settings.cautions import find_cautions
+from receiver.settings.compatibility import expected_source
 
 
 @dataclass(frozen=True)
@@ -105,9 +110,20 @@ def calibrate(
         rates_learned=bool(learned),
     )
     model = replace(model, calibration=calibration)
+    warnings += _settings_warnings(settings, model)
     return Outcome(
         model, training, channels, held_out, learned, settings.detector.pfa, candidates, choice, warnings
     )
+
+
+def _settings_warnings(settings: Settings, model: Model) -> list[str]:
+    """What ``dfc run`` will say of these settings with this model."""
+    settings = expected_source(settings, model)
+    try:
+        point = operating_point(settings.detector, model, resolve_rule(settings.detector.rule, model))
+    except InputError as error:
+        return [*find_cautions(settings, model), f"'dfc run' will refuse detector.rule: {error}"]
+    return find_cautions(settings, model, predict_outlook(settings, model, point))
 
 
 def _noise(unjammed: Capture) -> float:

@@ -38,6 +38,16 @@ class AlarmDesign:
     raising_limit: float
     persistence_slots: int
 
+    @property
+    def needed_detection(self) -> float:
+        """The detection rate below which no test's sum grows on average."""
+        return float(np.min(self.ratios[:, 0] / (self.ratios[:, 0] - self.ratios[:, 1])))
+
+    def decisions_to_raise(self, detection: float) -> float:
+        """The mean delay of the alarm: the limit over the fastest sum's growth (Wald's approximation)."""
+        growth = float(np.max(self.ratios @ [1 - detection, detection]))
+        return self.raising_limit / growth if growth > 0 else math.inf
+
 
 def design_alarm(
     *, pfa: float, detection: float, slots_between_false: float, persistence_slots: int

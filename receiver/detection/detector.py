@@ -29,7 +29,7 @@ class Detector:
         self.model = model
         self.rule_name = resolve_rule(settings.rule, model)
         rule = build_rule(self.rule_name, model, settings.threads)
-        point = operating_point(settings, model, self.rule_name)
+        self.operating_point = point = operating_point(settings, model, self.rule_name)
         self.detection = point.detection
         self._settings, self._fixed_threshold = settings, point.fixed_threshold
         self._calibrated = Tuning(

@@ -17,6 +17,7 @@ class OperatingPoint:
     calibrated_threshold: float  # gives ``detector.pfa`` under the interference at calibration
     fixed_threshold: float | None  # what decisions use, unless the threshold is tracked
     detection: float  # the rate to expect at the higher of the two
+    pfa: float  # of the decisions, at most 0.5; 0 for a fixed threshold past the end of the curve
 
 
 def operating_point(settings: DetectorSettings, model: Model, rule_name: str) -> OperatingPoint:
@@ -27,7 +28,9 @@ def operating_point(settings: DetectorSettings, model: Model, rule_name: str) ->
             "Use the rule llr or adaptive, or another detector.threshold."
         )
     if isinstance(choice, float) and model.decision_covariance is not None:  # it cannot be simulated
-        return OperatingPoint(calibrated_threshold=choice, fixed_threshold=choice, detection=1.0)
+        return OperatingPoint(
+            calibrated_threshold=choice, fixed_threshold=choice, detection=1.0, pfa=settings.pfa
+        )
     curve = _curve(model, rule_name)
     calibrated = curve.threshold_at(settings.pfa)
     named = {
@@ -36,9 +39,12 @@ def operating_point(settings: DetectorSettings, model: Model, rule_name: str) ->
         "bayes": math.log((1 - settings.prior) / settings.prior),
     }
     fixed = named[choice] if isinstance(choice, str) else choice
-    pfa = settings.pfa if fixed is None else min(settings.pfa, curve.pfa_at(fixed))
+    pfa = settings.pfa if fixed is None else curve.pfa_at(fixed)
     return OperatingPoint(
-        calibrated_threshold=calibrated, fixed_threshold=fixed, detection=curve.detection_at(pfa)
+        calibrated_threshold=calibrated,
+        fixed_threshold=fixed,
+        detection=curve.detection_at(min(settings.pfa, pfa)),
+        pfa=0 if fixed is not None and fixed > curve.threshold[-1] else pfa,
     )
 
 

@@ -17,8 +17,9 @@ from receiver.core.arrays import Complex
 from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError
 from receiver.core.messages import Decisions, Flag, Message, Status
-from receiver.detection.alarm import Alarm, AlarmDesign, design_alarm
+from receiver.detection.alarm import Alarm
 from receiver.detection.detector import Detector
+from receiver.detection.outlook import configured_alarm, predict_outlook
 from receiver.frontend import Break, Event, Frame, FrontEnd, Preamble
 from receiver.model import Model
 from receiver.pipeline.alarms import AlarmStage
@@ -28,6 +29,7 @@ from receiver.pipeline.holding import DecidedFrame, FrameHold, Release
 from receiver.pipeline.status import describe, find_problems
 from receiver.rules import coherence_warning
 from receiver.settings import Settings
+from receiver.settings.cautions import find_cautions
 from receiver.settings.compatibility import check_block, check_settings, expected_source
 
 log = logging.getLogger(__name__)
@@ -38,7 +40,8 @@ class Pipeline:
 
     def __init__(self, settings: Settings, model: Model) -> None:
         check_settings(settings, model)
-        source, layout = expected_source(settings, model).source, settings.frame
+        completed = expected_source(settings, model)
+        source, layout = completed.source, settings.frame
         self._settings, self._layout = settings, layout
         self._stream = (layout, model.antennas, source.sample_rate)
         self._clock = StreamClock(source.sample_rate)
@@ -47,7 +50,7 @@ class Pipeline:
         self._batcher = SlotBatcher(layout.data_slots)
         self._detector = Detector(settings.detector, model)
         self._hold = FrameHold()
-        self._alarm_design = _design_alarm(settings, self._detector, source.sample_rate)
+        self._alarm_design = configured_alarm(completed, model, self._detector.detection)
         self._alarm = AlarmStage(Alarm(self._alarm_design), self._clock, layout.slot_samples)
 
         self._detector.warm_up()
@@ -56,6 +59,8 @@ class Pipeline:
         if caution := coherence_warning(self._detector.rule_name, model):
             log.warning(caution)
         self._incoherent = caution is not None
+        outlook = predict_outlook(completed, model, self._detector.operating_point)
+        self.cautions = find_cautions(completed, model, outlook)  # for the caller to show
         self._counters: Counter[str] = Counter()
         self._locked = False
         self._announced_problems: list[str] = []
@@ -181,15 +186,3 @@ class Pipeline:
                 status["faulty_frames"].append(release.retracted.fields["sample"])
             messages.append(("status", status))
         return messages
-
-
-def _design_alarm(settings: Settings, detector: Detector, sample_rate: float) -> AlarmDesign:
-    layout, calibration = settings.frame, detector.model.calibration
-    slot_rate = layout.data_slots * sample_rate / layout.samples
-    fading_slots = calibration.fading_slots if calibration else 1
-    return design_alarm(
-        pfa=settings.detector.pfa,
-        detection=detector.detection,
-        slots_between_false=settings.alarm.mean_time_between_false_s * slot_rate,
-        persistence_slots=settings.alarm.persistence_slots or max(layout.data_slots, fading_slots),
-    )

@@ -26,7 +26,7 @@ _FADING_MARGIN = 2  # the measured fading time is only this exact
 class Outlook:
     """What the detector and the alarm will do with these settings, as the model predicts it."""
 
-    pfa: float  # of the published decisions, which a fixed threshold moves away from ``detector.pfa``
+    pfa: float  # of the published decisions; 0 for a fixed threshold that lies past all calibrated ones
     detection: float  # of the decisions that the alarm counts
     needed_detection: float  # below this rate, an event adds no evidence for an alarm
     alarm_delay_s: float  # infinite if it adds none
@@ -128,11 +128,16 @@ def _threshold_keys(settings: Settings) -> str:
     return f"detector.threshold = {detector.threshold:g} with detector.pfa = {detector.pfa:g}"
 
 
-def _threshold_in_the_noise(settings: Settings, outlook: Outlook) -> Iterator[str]:
+def _threshold_off_the_curve(settings: Settings, outlook: Outlook) -> Iterator[str]:
     if outlook.pfa > settings.detector.pfa and outlook.pfa >= 0.5 - 1e-9:
         yield (
             f'{_threshold_keys(settings)} decides "event" in at least half of the slots without one. '
             'Use detector.threshold = "track".'
+        )
+    elif not outlook.pfa:
+        yield (
+            f"{_threshold_keys(settings)} lies above every threshold that was calibrated, so it may miss "
+            'every event. Use detector.threshold = "track".'
         )
 
 
@@ -162,4 +167,4 @@ _OF_SETTINGS = (
     _alarm_that_flaps,
 )
 _OF_MODEL = (_sensor_rates, _persistence_below_fading)
-_OF_OUTLOOK = (_threshold_in_the_noise, _alarm_out_of_reach)
+_OF_OUTLOOK = (_threshold_off_the_curve, _alarm_out_of_reach)

@@ -22,4 +22,4 @@ class DetectorSettings(Table):
 
 class AlarmSettings(Table):
     mean_time_between_false_s: float = Field(30 * 86_400, gt=0)
-    persistence_slots: int | None = Field(None, ge=1)
+    persistence_slots: int | None = Field(None, ge=1, le=2**63)
