@@ -9,7 +9,7 @@ from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError, SourceLostError
 from receiver.settings import Settings
 from receiver.settings.source import is_address
-from receiver.sources.source import Source
+from receiver.sources.source import Batched, Source
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +52,8 @@ def read_blocks(source: Source, patience_s: float = 10) -> Iterator[Block | Slot
 
 
 def _next_block(source: Source, patience_s: float) -> Block | SlotBlock:
+    if isinstance(source, Batched):
+        patience_s += 2 * source.batch_s  # the batch under way may be unusable
     deadline = time.monotonic() + patience_s
     cause = ""
     while True:
@@ -64,4 +66,4 @@ def _next_block(source: Source, patience_s: float) -> Block | SlotBlock:
             cause = str(error)
         if time.monotonic() > deadline:
             remedy = cause or "Check that it is running and that source.uri names it."
-            raise InputError(f"The source gave no samples for {patience_s:g} s. {remedy}")
+            raise InputError(f"The source gave no samples for {patience_s:.3g} s. {remedy}")

@@ -2,8 +2,11 @@
 
 import socket
 import struct
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -16,7 +19,8 @@ from receiver.core.timing import EARLIEST_DATE_NS, LATEST_DATE_NS, arrival_time_
 from receiver.formats.datatypes import parse_datatype
 from receiver.settings import Settings
 from receiver.settings.compatibility import check_agreement
-from receiver.sources.live import POLL_S, Health
+from receiver.sources import kraken_goodbye
+from receiver.sources.live import KEEPALIVE, POLL_S, Health
 
 DEFAULT_PORT = 5000
 # The fields of struct iq_header_struct that matter here, in 1024 bytes with the compiler's padding.
@@ -25,6 +29,8 @@ _SYNC_WORD = 0x2BF7B95A
 _DATA_FRAME = 0
 _COMPLEX = parse_datatype("cf32_le")
 _CONNECT_S = 1.0
+_STOCK_FRAME_SAMPLES = 2**20  # cpi_size, until a frame has shown the real one
+_GOODBYE_S = 2.0  # beyond the wait for the last frame
 _BLOCK_SAMPLES = 2**16  # a frame is 40 MiB by default, too much for one place in the service's queue
 
 
@@ -74,6 +80,39 @@ def open_kraken(settings: Settings) -> "KrakenSource":
     return KrakenSource((str(host), port), settings)
 
 
+class _Connection:
+    """A stream that has been asked for its first frame, and the process that will end it."""
+
+    def __init__(self, address: tuple[str, int]) -> None:
+        self.socket = socket.create_connection(address, _CONNECT_S)
+        self.socket.settimeout(POLL_S)
+        # A DAQ that loses power closes nothing, and its silence looks like a slow frame.
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for option, value in (
+            ("TCP_KEEPIDLE", KEEPALIVE.idle_s),
+            ("TCP_KEEPINTVL", KEEPALIVE.interval_s),
+            ("TCP_USER_TIMEOUT", 1000 * (KEEPALIVE.idle_s + KEEPALIVE.probes * KEEPALIVE.interval_s)),
+        ):
+            if hasattr(socket, option):  # Linux has them all
+                self.socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+        self.goodbye = subprocess.Popen(
+            [sys.executable, "-I", "-S", kraken_goodbye.__file__, str(self.socket.fileno())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            pass_fds=[self.socket.fileno()],
+            start_new_session=True,
+        )
+        self.socket.sendall(b"streaming")
+
+    def leave(self) -> "subprocess.Popen[bytes]":
+        """Hand the stream over to the process that ends it."""
+        assert self.goodbye.stdin is not None
+        self.socket.close()
+        self.goodbye.stdin.close()
+        return self.goodbye
+
+
 class KrakenSource:
     """Also counts ``calibration_frames``, which it skips, and ``overdriven_frames``, which it passes on."""
 
@@ -81,10 +120,12 @@ class KrakenSource:
 
     def __init__(self, address: tuple[str, int], settings: Settings) -> None:
         self._address, self._settings = address, settings
-        self._health = Health(settings.source.uri)
+        self.batch_s = min(_STOCK_FRAME_SAMPLES / settings.source.sample_rate, kraken_goodbye.LONGEST_FRAME_S)
+        self._health = Health(settings.source.uri, longest_block_s=kraken_goodbye.LONGEST_FRAME_S)
         self.counters = self._health.counters
         self.counters.update(calibration_frames=0, overdriven_frames=0)
-        self._socket: socket.socket | None = None
+        self._connection: _Connection | None = None
+        self._leaving: subprocess.Popen[bytes] | None = None
         self._heard = False  # since the last report of silence
         self._ready: Iterator[Block] = iter(())
         self._next_index = 0
@@ -111,20 +152,22 @@ class KrakenSource:
         try:
             self._health.waited(time.monotonic() - started)
         except SourceLostError:
-            if not self._heard:
-                self.close()
+            # Between frames the server may only be slow, and would serve no new connection any sooner.
+            if not self._heard and (self._filled or self._header):
+                self._disconnect()
             self._heard = False
             raise
         return None
 
     def _receive(self) -> bool:
         """Take in the bytes that come within ``POLL_S``, and say whether they are samples worth having."""
-        if self._socket is None:
-            self._socket = socket.create_connection(self._address, _CONNECT_S)
-            self._socket.settimeout(POLL_S)
-            self._socket.sendall(b"streaming")
+        if self._connection is None:
+            if not self._has_left(POLL_S):  # the server takes one client at a time
+                return False
+            self._connection = _Connection(self._address)
+            self._health.connected(self.batch_s, "It sends no frame. Is another program connected to it?")
         try:
-            count = self._socket.recv_into(self._buffer.data[self._filled :])
+            count = self._connection.socket.recv_into(self._buffer.data[self._filled :])
         except TimeoutError:
             return False
         if not count:
@@ -138,7 +181,7 @@ class KrakenSource:
             if wanted:
                 self._ready = split_block(self._block(self._header), _BLOCK_SAMPLES)
             self._expect(None)
-            self._socket.sendall(b"IQDownload")
+            self._connection.socket.sendall(b"IQDownload")
         return wanted
 
     def _expect(self, header: Header | None) -> None:
@@ -171,19 +214,32 @@ class KrakenSource:
         block = Block(samples, self._next_index, time_ns, rate, float(header.centre_hz), after_gap)
         self._last_frame = header.frame_index
         self._next_index += header.samples
+        self.batch_s = min(header.samples / rate, kraken_goodbye.LONGEST_FRAME_S)
         self.counters["overdriven_frames"] += header.overdrive_mask != 0
         self._health.delivered(block)
         return block
 
     def _back_off(self) -> None:
-        self.close()
+        self._disconnect()
         time.sleep(POLL_S)
+
+    def _disconnect(self) -> None:
+        if self._connection:
+            self._leaving = self._connection.leave()
+        self._connection = None
+        self._expect(None)
+
+    def _has_left(self, patience_s: float) -> bool:
+        if self._leaving:
+            with suppress(subprocess.TimeoutExpired):
+                self._leaving.wait(patience_s)
+                self._leaving = None
+        return self._leaving is None
 
     def interrupt(self) -> None:
         """A read returns by itself within ``POLL_S``, or ``_CONNECT_S`` while connecting."""
 
     def close(self) -> None:
-        if self._socket:
-            self._socket.close()
-        self._socket = None
-        self._expect(None)
+        """Waits for the last frame, so that the server is free for the next program."""
+        self._disconnect()
+        self._has_left(self.batch_s + _GOODBYE_S)

@@ -1,7 +1,7 @@
 """What every source of samples offers."""
 
 from collections import Counter
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from receiver.core.blocks import Block, SlotBlock
 
@@ -28,3 +28,12 @@ class Source(Protocol):
         """Make a blocked ``read`` return."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Batched(Protocol):
+    """A source that collects seconds of samples before it delivers any."""
+
+    @property
+    def batch_s(self) -> float:
+        """How long the next batch is expected to take."""

@@ -12,7 +12,7 @@ from receiver.core.errors import InputError
 from receiver.core.limits import MAX_MESSAGE_BYTES
 from receiver.settings import Settings
 from receiver.sources.gnuradio import GnuRadioDecoder
-from receiver.sources.live import POLL_S, Health
+from receiver.sources.live import KEEPALIVE, POLL_S, Health
 from receiver.transport.dfc_stream import DfcDecoder
 from receiver.transport.endpoints import check_endpoint
 
@@ -132,9 +132,9 @@ class _Link:
         self._socket.ipv6 = "[" in endpoint
         # A sender that loses power closes nothing. ZeroMQ's own heartbeats would also cut off a slow reader.
         self._socket.tcp_keepalive = 1
-        self._socket.tcp_keepalive_idle = 5
-        self._socket.tcp_keepalive_intvl = 1
-        self._socket.tcp_keepalive_cnt = 5
+        self._socket.tcp_keepalive_idle = KEEPALIVE.idle_s
+        self._socket.tcp_keepalive_intvl = KEEPALIVE.interval_s
+        self._socket.tcp_keepalive_cnt = KEEPALIVE.probes
         if kind == zmq.SUB:
             self._socket.subscribe(b"")
         self._monitor = self._socket.get_monitor_socket(_EVENTS, f"inproc://events-{time.monotonic_ns()}")
