@@ -1,7 +1,8 @@
-"""One connection to a radio, from set-up to release."""
+"""Receiving from a radio, from set-up to release."""
 
 import errno
 import logging
+import os
 import threading
 import time
 from typing import Any
@@ -9,32 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.core.errors import SourceLostError
-from receiver.radio import beacon, tuning
-from receiver.radio.address import remedy
-from receiver.radio.boards import Board, identify
+from receiver.radio import transmitter, tuning
+from receiver.radio.beacon import beacon_frame, beacon_if_hz
+from receiver.radio.connection import STATUS_REGISTER, Radio, claim, find_board
+from receiver.radio.reset import reset
 from receiver.settings import Settings
+
+__all__ = ["Link", "find_board"]
 
 log = logging.getLogger(__name__)
 
-_STATUS_REGISTER = 0x8000_0088  # of the FPGA's receive core; writing a bit back clears it
 _OVERFLOW_BIT = 0b100
-
-
-def find_board(uri: str) -> Board:
-    """Ask the radio what it is, and change nothing."""
-    import iio
-
-    try:
-        return identify(iio.Context(uri))
-    except OSError as error:
-        raise _unreachable(uri, error) from None
-
-
-def _unreachable(uri: str, error: OSError) -> SourceLostError:
-    # A failed name look-up leaves a code that is not an errno.
-    reason = error.strerror if error.errno in errno.errorcode and "Unknown" not in str(error) else "not found"
-    return SourceLostError(f"Cannot reach the radio at {uri}: {reason}. {remedy(uri, error)}")
 
 
 class Link:
@@ -45,51 +31,59 @@ class Link:
     """
 
     def __init__(self, settings: Settings) -> None:
-        import adi
-
         self._settings = settings
-        self.board = find_board(settings.source.uri)
-        self.board.require_antennas(settings.source.antennas)
-        try:
-            self._sdr = getattr(adi, self.board.driver)(settings.source.uri)
-        except Exception as error:  # noqa: BLE001 - pyadi-iio raises nothing more specific
-            cause = error.__context__ if isinstance(error.__context__, OSError) else OSError()
-            raise _unreachable(settings.source.uri, cause) from None
-        self._core = self._sdr.ctx.find_device(self.board.rx_core)
+        self.radio = Radio(settings.source.uri, settings.radio.timeout_s)
+        self.radio.board.require_antennas(settings.source.antennas)
+        self._buffer_s = settings.radio.buffer_samples / settings.source.sample_rate
         self._buffer: Any = None
         self._buffer_lock = threading.Lock()
         self._waiting_since: float | None = None
-        self._transmitting = False
+        self._idle_since = self._backlog_s = 0.0
+        self._beacon: transmitter.TransmitBuffer | None = None
+        self._transmitter_on = False
 
-    def start(self) -> None:
-        sdr, settings = self._sdr, self._settings
-        sdr.ctx.set_timeout(round(1000 * settings.radio.timeout_s))  # a buffer copies it when it opens
-        for component in range(2 * settings.source.antennas):
-            self._core.find_channel(f"voltage{component}").enabled = True
-        self._core.set_kernel_buffers_count(settings.radio.kernel_buffers)
-        self.restart_buffer()  # fails if another program is capturing, before any of its settings is changed
-        self._destroy_buffer()
-        beacon.mute(sdr, self.board)
-        tuning.tune(sdr, self.board, settings)
-        if settings.radio.beacon:
-            beacon.tune_transmitter(sdr, settings)
-        tuning.synchronise(sdr, self.board)
-        if settings.radio.beacon:
-            self._transmitting = True
-            beacon.start_beacon(sdr, settings)
-        self.restart_buffer()
+    def set_up(self, loopback: bool = False) -> None:
+        """With ``loopback`` the receivers get the transmit samples, and there is no beacon."""
+        radio, settings = self.radio, self._settings
+        self._transmitter_on = True
+        reset(radio, loopback)
+        tuning.set_rate(radio, int(settings.source.sample_rate), "source.sample_rate")
+        tuning.tune_receivers(radio, settings)
+        if settings.radio.beacon and not loopback:
+            self._start_beacon()
+        else:
+            tuning.synchronise(radio)
+            transmitter.set_power(radio, channels=0)
+            self._transmitter_on = False
+
+    def _start_beacon(self) -> None:
+        radio, settings, rate = self.radio, self._settings, self._settings.source.sample_rate
+        centre_hz = round(settings.source.carrier_hz - beacon_if_hz(settings.frame, rate))
+        setting = "source.carrier_hz - frame.if_hz"
+        transmitter.tune_transmitters(radio, centre_hz, tuning.bandwidth_hz(settings), setting)
+        tuning.synchronise(radio)
+        self._beacon = transmitter.TransmitBuffer(radio, 1, settings.frame.samples)
+        self._beacon.push(transmitter.dac_words(beacon_frame(settings.frame, rate)))
+        # Only now, with the radio's test tones off and the buffer playing, does anything reach the antenna.
+        transmitter.set_power(radio, 1, settings.radio.beacon_gain_db, "radio.beacon_gain_db")
 
     def restart_buffer(self) -> None:
-        """Drop whatever the radio has queued, and capture afresh."""
+        """Drop whatever the radio has queued, and capture afresh. EBUSY if another client has joined in."""
         import iio
 
-        self._destroy_buffer()
-        self._buffer = iio.Buffer(self._core, self._settings.radio.buffer_samples)
-        self._core.reg_write(_STATUS_REGISTER, _OVERFLOW_BIT)  # it is set whenever nobody captures
+        self.stop_buffer()
+        core = self.radio.rx_core
+        claim(core, self._settings.radio.kernel_buffers)
+        for component in range(2 * self._settings.source.antennas):
+            core.find_channel(f"voltage{component}").enabled = True
+        self._buffer = iio.Buffer(core, self._settings.radio.buffer_samples)
+        core.reg_write(STATUS_REGISTER, _OVERFLOW_BIT)  # it is set whenever nobody captures
+        self._idle_since, self._backlog_s = time.monotonic(), 0.0
 
     def receive(self) -> NDArray[np.int16]:
         """(time, antenna, 2) counts. After a short read there are fewer than ``buffer_samples``."""
         self._waiting_since = started = time.monotonic()
+        self._backlog_s = max(0.0, self._backlog_s - self._buffer_s) + started - self._idle_since
         try:
             self._buffer.refill()
         except OSError as error:
@@ -98,14 +92,22 @@ class Link:
                 raise TimeoutError from None
             raise OSError(error.errno, error.strerror) from None
         finally:
-            self._waiting_since = None
+            self._waiting_since, self._idle_since = None, time.monotonic()
         raw, antennas = self._buffer.read(), self._settings.source.antennas
+        if self._buffer.step != 4 * antennas:  # iiod sends every channel that any of its clients has enabled
+            raise OSError(errno.EBUSY, os.strerror(errno.EBUSY))
         whole = len(raw) // (4 * antennas)
         return np.frombuffer(raw, "<i2", 2 * antennas * whole).reshape(whole, antennas, 2)
 
     def overflowed(self) -> bool:
-        """Whether the radio has dropped samples since the buffer was started."""
-        return bool(self._core.reg_read(_STATUS_REGISTER) & _OVERFLOW_BIT)
+        """Whether the radio has dropped samples. Ask after every ``receive``.
+
+        Each refill clears the radio's flag, so an overflow between this question and the next refill leaves
+        no trace there. For that case, the time spent outside refills is a lower bound on the radio's queue.
+        """
+        if self._backlog_s > self._settings.radio.kernel_buffers * self._buffer_s:
+            return True
+        return bool(self.radio.rx_core.reg_read(STATUS_REGISTER) & _OVERFLOW_BIT)
 
     def cancel_wait(self, longer_than_s: float = 0) -> None:
         """Make a ``receive`` fail that has been waiting for so long."""
@@ -116,16 +118,19 @@ class Link:
 
     def close(self) -> None:
         """Release the buffers before their context: in the other order, libiio crashes."""
-        if self._transmitting:
+        if self._transmitter_on:
             try:
-                beacon.mute(self._sdr, self.board)
+                transmitter.switch_off(self.radio)
             except OSError:
-                log.warning("Could not mute the transmitter. The beacon ends when the radio drops the link.")
-            self._sdr.tx_destroy_buffer()
-        self._destroy_buffer()
-        self._sdr = self._core = None
+                log.warning(
+                    "Could not switch the transmitter off. A beacon ends when the radio drops the link."
+                )
+        if self._beacon:
+            self._beacon.close()
+        self.stop_buffer()
+        del self.radio  # a USB radio takes one connection at a time
 
-    def _destroy_buffer(self) -> None:
+    def stop_buffer(self) -> None:
         with self._buffer_lock:
             buffer, self._buffer = self._buffer, None
         del buffer  # outside the lock, because this waits for the radio

@@ -1,12 +1,11 @@
 """Setting up the receivers, in the order that the AD9361's driver needs."""
 
 import time
-from collections.abc import Sequence
 from typing import Any
 
 from receiver.core.errors import InputError
-from receiver.radio.boards import PHY_NAMES, TX_CORE_NAME, Board
-from receiver.radio.controls import Control
+from receiver.radio.connection import Radio, oscillator
+from receiver.radio.controls import Control, Switch
 from receiver.settings import Settings
 
 MIN_SAMPLE_RATE = 521_000  # with the FIR filter decimating by 4
@@ -26,14 +25,18 @@ def bandwidth_hz(settings: Settings) -> int:
     return round(settings.radio.bandwidth_hz or settings.source.sample_rate)
 
 
+def check_rate(rate: float, setting: str) -> None:
+    if not MIN_SAMPLE_RATE <= rate <= MAX_SAMPLE_RATE or rate % 1:
+        raise InputError(
+            f"{setting} = {rate:.10g} does not suit an AD9361. "
+            f"Choose a whole number from {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE}."
+        )
+
+
 def check_settings(settings: Settings) -> None:
     """Refuse what no AD9361 can do, without asking one."""
     rate, radio, frame = settings.source.sample_rate, settings.radio, settings.frame
-    if not MIN_SAMPLE_RATE <= rate <= MAX_SAMPLE_RATE or rate % 1:
-        raise InputError(
-            f"source.sample_rate = {rate:.10g} does not suit an AD9361. "
-            f"Choose a whole number from {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE}."
-        )
+    check_rate(rate, "source.sample_rate")
     frame.check_rate(rate)
     if abs(frame.if_hz) <= settings.source.max_offset_hz:
         raise InputError(
@@ -54,30 +57,54 @@ def check_settings(settings: Settings) -> None:
         )
 
 
-def tune(sdr: Any, board: Board, settings: Settings) -> None:
-    """Set rate, frequency, bandwidth and gain on every chip of a pyadi-iio radio."""
-    chips = [sdr.ctx.find_device(name) for name in PHY_NAMES[: board.chips]]
-    _set_rate(sdr, board, chips, int(settings.source.sample_rate))
-    for chip in chips:
+def set_rate(radio: Radio, rate: int, setting: str) -> None:
+    """One clock drives a chip's converters in both directions."""
+
+    def control(device: Any, output: bool, value: float = rate) -> Control:
+        channel = device.find_channel("voltage0", output)
+        return Control(channel, "sampling_frequency", setting, value, _RATE_TOLERANCE)
+
+    first = control(radio.chips[0], False)
+    try:
+        # The published range holds only for the FIR filter in use, which pyadi-iio replaces to fit the rate.
+        radio.sdr.sample_rate = rate
+    except OSError as error:
+        raise first.explain(error) from None
+    for chip in radio.chips:
+        radio.watch.add(control(chip, False))
+    # Another program may have left a Pluto's FPGA resampling by 8.
+    for core, output in ((radio.rx_core, False), (radio.tx_core, True)):
+        core_rate = control(core, output, first.read())
+        if core_rate.difference():
+            core_rate.write()
+        radio.watch.add(core_rate)
+
+
+def tune_receivers(radio: Radio, settings: Settings) -> None:
+    """Set frequency, bandwidth and gain on every chip."""
+    watch, centre_setting = radio.watch, "source.carrier_hz - frame.if_hz"
+    for chip in radio.chips:
         # The range of gains depends on the band, so the oscillator comes first.
-        oscillator = chip.find_channel("altvoltage0", True)
-        Control(oscillator, "frequency", "source.carrier_hz - frame.if_hz", LO_TOLERANCE_HZ).write(
-            centre_hz(settings)
+        watch.set(
+            Control(oscillator(chip), "frequency", centre_setting, centre_hz(settings), LO_TOLERANCE_HZ)
         )
-        receivers = [chip.find_channel(f"voltage{n}") for n in range(board.receivers // board.chips)]
-        Control(receivers[0], "rf_bandwidth", "radio.bandwidth_hz").write(bandwidth_hz(settings))
+        receivers = radio.channels(chip)
+        watch.set(Control(receivers[0], "rf_bandwidth", "radio.bandwidth_hz", bandwidth_hz(settings)))
         for receiver in receivers:
-            _set_gain(receiver, settings.source.gain_db)
+            # Under automatic gain control a gain is ignored, without an error.
+            watch.set(Switch(receiver.attrs["gain_control_mode"], "gain_control_mode", "manual"))
+            watch.set(Control(receiver, "hardwaregain", "source.gain_db", settings.source.gain_db))
 
 
-def synchronise(sdr: Any, board: Board) -> None:
+def synchronise(radio: Radio) -> None:
     """Align the sample clocks of an FMComms5's chips. The phase between them is left to the beacon.
 
     pyadi-iio skips this in silence unless libad9361 is installed, and never repeats it after tuning.
     """
-    if board.chips == 1:
+    if len(radio.chips) == 1:
         return
-    leader, follower = (sdr.ctx.find_device(name) for name in PHY_NAMES)
+    leader, follower = radio.chips
+    mode = leader.attrs["ensm_mode"].value
     for register in _INTERFACE_DELAY_REGISTERS:
         follower.reg_write(register, leader.reg_read(register))
     for chip in (leader, follower):
@@ -87,31 +114,4 @@ def synchronise(sdr: Any, board: Board) -> None:
             (chip.debug_attrs | chip.attrs)["multichip_sync"].value = str(step)
         time.sleep(0.001)
     for chip in (leader, follower):
-        chip.attrs["ensm_mode"].value = "fdd"
-
-
-def _set_rate(sdr: Any, board: Board, chips: Sequence[Any], rate: int) -> None:
-    def control(channel: Any) -> Control:
-        return Control(channel, "sampling_frequency", "source.sample_rate", _RATE_TOLERANCE)
-
-    controls = [control(chip.find_channel("voltage0")) for chip in chips]
-    try:
-        # The published range holds only for the FIR filter in use, which pyadi-iio replaces to fit the rate.
-        sdr.sample_rate = rate
-    except OSError as error:
-        raise controls[0].explain(error, rate) from None
-    for chip_rate in controls:
-        chip_rate.verify(rate)
-    # Another program may have left a Pluto's FPGA resampling by 8.
-    for name, output in ((board.rx_core, False), (TX_CORE_NAME, True)):
-        core_rate = control(sdr.ctx.find_device(name).find_channel("voltage0", output))
-        if abs(core_rate.read() - rate) > _RATE_TOLERANCE:
-            core_rate.write(controls[0].read())
-
-
-def _set_gain(receiver: Any, gain_db: float) -> None:
-    mode = receiver.attrs["gain_control_mode"]
-    mode.value = "manual"  # in any other mode a gain is ignored
-    if mode.value != "manual":
-        raise InputError("The radio stays in automatic gain control. Stop any other program that uses it.")
-    Control(receiver, "hardwaregain", "source.gain_db").write(gain_db)
+        chip.attrs["ensm_mode"].value = mode

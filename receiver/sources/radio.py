@@ -1,5 +1,6 @@
 """The capture thread, and the bounded queue between it and the reader."""
 
+import errno
 import logging
 import threading
 import time
@@ -9,6 +10,7 @@ from receiver.core.arrays import Samples
 from receiver.core.blocks import Block
 from receiver.core.errors import InputError, SourceLostError
 from receiver.radio.address import check_address, remedy
+from receiver.radio.controls import SettingChangedError
 from receiver.radio.library import require_libiio_for
 from receiver.radio.link import Link
 from receiver.radio.tuning import centre_hz, check_settings
@@ -26,9 +28,9 @@ _CLOCK_SLACK = 1 + 200e-6  # more than the radio's and the host's crystals can d
 class RadioSource:
     """A ``Source`` that keeps a radio streaming. No block from it holds a gap that the radio flagged.
 
-    Counters: ``overflows``, ``short_reads``, ``stalls`` and ``disconnects`` each stand for a loss of unknown
-    length, marked by ``after_gap``. ``blocks_unread`` found the queue full, and show as a jump in ``index``.
-    ``failed_connections`` are attempts that never led to samples.
+    Counters: ``overflows``, ``short_reads``, ``stalls``, ``disconnects`` and ``disturbances`` (by another
+    program) each stand for a loss of unknown length, marked by ``after_gap``. ``blocks_unread`` found the
+    queue full, and show as a jump in ``index``. ``failed_connections`` never led to samples.
     """
 
     lossless = False
@@ -107,10 +109,11 @@ class RadioSource:
         try:
             self._link = link = Link(self._settings)
             if not self._stopping.is_set():
-                link.start()
+                link.set_up()
+                link.restart_buffer()
                 started = True
                 if self._index == 0:
-                    log.info("Receiving from the %s at %s.", link.board.name, uri)
+                    log.info("Receiving from the %s at %s.", link.radio.board.name, uri)
                 self._capture(link)
         except InputError as error:
             if self._index == 0:
@@ -118,13 +121,8 @@ class RadioSource:
             return self._lost("failed_connections", str(error))  # it worked before, and may be booting
         except SourceLostError as error:
             return self._lost("failed_connections", str(error))
-        except OSError as error:
-            if not started:
-                reason = f"Cannot set up the radio at {uri}: {error.strerror}. {remedy(uri, error)}"
-                return self._lost("failed_connections", reason)
-            if isinstance(error, TimeoutError):
-                return self._lost("stalls", f"The radio at {uri} stopped sending samples.")
-            return self._lost("disconnects", f"The link to the radio at {uri} broke: {error.strerror}.")
+        except (OSError, SettingChangedError) as error:
+            return self._lost(*describe_fault(uri, error, started))
         except Exception as error:  # noqa: BLE001 - or the reader would wait for ever on a dead thread
             return self._lost("failed_connections", f"The radio at {uri} answered strangely: {error!r}.")
         return None
@@ -133,6 +131,7 @@ class RadioSource:
         while not self._stopping.is_set():
             samples = link.receive()
             time_ns = self._start_time_ns(len(samples))
+            link.radio.watch.check(len(samples) / self._settings.source.sample_rate)
             short = len(samples) < self._settings.radio.buffer_samples
             if short or link.overflowed():
                 # The flag does not say where: the gap may lie in any buffer that the radio has queued.
@@ -179,6 +178,22 @@ class RadioSource:
     def _count(self, counter: str) -> None:
         with self._changed:
             self._counters[counter] += 1
+
+
+def describe_fault(uri: str, error: OSError | SettingChangedError, started: bool) -> tuple[str, str]:
+    """The counter that a fault belongs to, and its cause in words."""
+    if isinstance(error, SettingChangedError):
+        return "disturbances", f"The radio at {uri} no longer holds {error}. Is another program using it?"
+    if not started:
+        return (
+            "failed_connections",
+            f"Cannot set up the radio at {uri}: {error.strerror}. {remedy(uri, error)}",
+        )
+    if error.errno == errno.EBUSY:
+        return "disturbances", f"Another program has begun to capture from the radio at {uri}. Stop it."
+    if isinstance(error, TimeoutError):
+        return "stalls", f"The radio at {uri} stopped sending samples."
+    return "disconnects", f"The link to the radio at {uri} broke: {error.strerror}."
 
 
 def open_radio(settings: Settings) -> RadioSource:

@@ -37,7 +37,7 @@ def emulate(
     Example: dfc emulate los-jammed --board fmcomms5 --fault overflow@5
     """
     from receiver.core.tables import check_table, normalise_word
-    from sensors_sim.emulator.boards import BOARDS, describe
+    from sensors_sim.emulator.descriptions import BOARDS, describe
     from sensors_sim.emulator.faults import parse_fault
     from sensors_sim.scenario import Scenario, load_scenario
 
@@ -48,12 +48,13 @@ def emulate(
     fitted = check_table(document, Scenario, f"{scenario} on the board {name}")
 
     from sensors_sim.emulator.air import Air  # slow, so after the checks
+    from sensors_sim.emulator.board import Board
     from sensors_sim.emulator.driver import Driver
     from sensors_sim.emulator.server import Emulator
 
     driver, air = Driver(describe(BOARDS[name])), Air(fitted, training)
     try:
-        emulator = Emulator(driver, air, port, faults)
+        emulator = Emulator(Board(driver, air, faults, paced=True), port)
     except OSError as error:
         raise InputError(f"Cannot listen on port {port}: {error.strerror}. Choose another --port.") from None
     signals: list[int] = []  # a handler must take no lock, and runs only when the main thread wakes

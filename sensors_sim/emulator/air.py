@@ -73,6 +73,7 @@ class Air:
         detuning_hz = radio.carrier_hz - if_hz - chain.centre_hz
         step_db = chain.gain_db - REFERENCE_GAIN_DB
         heard = abs(if_hz + detuning_hz) < self._sample_rate / 2 and chain.sample_rate == self._sample_rate
+        heard &= chain.connected
         if heard and not (detuning_hz or step_db or chain.quarter_turns):
             return ideal
         parts = ideal if heard else self._rng.normal(0, radio.noise_counts / np.sqrt(2), ideal.shape)

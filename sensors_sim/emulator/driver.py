@@ -9,15 +9,21 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from sensors_sim.emulator.boards import document
+from sensors_sim.emulator.descriptions import TDD_ENGINE, document
 from sensors_sim.emulator.protocol import Attribute, RefusalError
 
-_STATUS_REGISTER, _OVERFLOW_BIT = 0x8000_0088, 0b100
+_STATUS_REGISTER, _OVERFLOW_BIT, _UNDERFLOW_BIT = 0x8000_0088, 0b100, 0b1
+_LOWEST_TRANSMIT_GAIN_DB = -89.75
+_TEST_MODES = {
+    "loopback": ("1", 1),
+    "bist_prbs": ("2", 1),
+    "bist_tone": ("2", 4),
+}  # towards RX; words to write
 _ADC_RATE_FLOOR = 25_000_000 // 12  # the slowest rate that the half-band filters reach without the FIR
 _FIR_DECIMATION = 4
 _LAST_SYNC_STEP = 5
 _UNSYNCHRONISED_LAG_SAMPLES = 3
-_RX_OSCILLATOR = "OUTPUT altvoltage0"
+_RX_OSCILLATOR, _TX_OSCILLATOR = "OUTPUT altvoltage0", "OUTPUT altvoltage1"
 _FIR_ENABLE = ("INPUT out", "voltage_filter_fir_en")
 # The attributes that set something here, and so must be numbers.
 _NUMERIC = (
@@ -39,6 +45,17 @@ class Chain:
     gain_db: float
     quarter_turns: int  # against the first chip
     lag_samples: int  # behind the first chip
+    connected: bool  # to its antenna, through a running oscillator
+    test_mode: str  # the debug attribute that has replaced the antenna's signal, if any
+
+
+@dataclass(frozen=True)
+class Output:
+    """How one transmitter is set."""
+
+    centre_hz: float
+    gain_db: float
+    running: bool  # whether anything reaches its connector
 
 
 class Driver:
@@ -73,8 +90,11 @@ class Driver:
             raise RefusalError(errno.ENODEV)
         return self._names.get(identifier, identifier)
 
-    def flag_overflow(self) -> None:
-        self._registers[self.rx_core, _STATUS_REGISTER] = _OVERFLOW_BIT
+    def flag_overflow(self, flagged: bool = True) -> None:
+        self._registers[self.rx_core, _STATUS_REGISTER] = _OVERFLOW_BIT if flagged else 0
+
+    def flag_underflow(self) -> None:
+        self._registers[self.tx_core, _STATUS_REGISTER] = _UNDERFLOW_BIT
 
     def read(self, attribute: Attribute) -> str:
         key = self._resolve(attribute)
@@ -91,11 +111,14 @@ class Driver:
 
     def write(self, attribute: Attribute, text: str) -> None:
         key = self._resolve(attribute)
+        self._check_state(key)
         try:
             if key.name == "direct_reg_access":
                 self._access_register(key.device, *(int(word, 0) for word in text.split()[:2] or [""]))
             elif key.name in _NUMERIC:
                 self._write_number(key, float(text))
+            elif key.name in _TEST_MODES:
+                self._write_test_mode(key, text.split())
             elif key.name.endswith("_available"):
                 raise RefusalError(errno.EACCES)
             elif (choices := self._available(key)) and text not in choices.split():
@@ -116,14 +139,65 @@ class Driver:
                 self.number(Attribute(chip, f"INPUT voltage{channel}", "hardwaregain")),
                 quarter_turns=position * self._quarter_turns,
                 lag_samples=position * lag,
+                connected=self._is(chip, _RX_OSCILLATOR, "powerdown", "0")
+                and self._is(chip, "INPUT voltage0", "rf_port_select", "A_BALANCED"),
+                test_mode=self._test_mode(chip),
             )
             for position, chip in enumerate(self._chips)
             for channel in range(self.antennas // len(self._chips))
         ]
 
+    def outputs(self) -> list[Output]:
+        """The present settings of each transmitter."""
+        return [
+            Output(
+                self.number(Attribute(chip, _TX_OSCILLATOR, "frequency")),
+                self.number(Attribute(chip, f"OUTPUT voltage{channel}", "hardwaregain")),
+                running=self._is(chip, _TX_OSCILLATOR, "powerdown", "0")
+                and self._is(chip, "", "ensm_mode", "fdd")
+                and self._is(chip, "OUTPUT voltage0", "rf_port_select", "A"),
+            )
+            for chip in self._chips
+            for channel in range(self.antennas // len(self._chips))
+        ]
+
     @property
     def receiving(self) -> bool:
-        return all(self.read(Attribute(chip, "", "ensm_mode")) == "fdd" for chip in self._chips)
+        """Whether samples reach the buffer. The TDD engine's second channel starts each transfer."""
+        ungated = self._is(TDD_ENGINE, "", "enable", "0") and self._is(
+            TDD_ENGINE, "OUTPUT channel1", "polarity", "1"
+        )
+        return ungated and all(
+            self.read(Attribute(chip, "", "ensm_mode")) in ("fdd", "rx") for chip in self._chips
+        )
+
+    def _is(self, device: str, scope: str, name: str, value: str) -> bool:
+        """Also true of an attribute that this board lacks."""
+        return self._values.get(Attribute(device, scope, name), value) == value
+
+    def _test_mode(self, chip: str) -> str:
+        modes = (
+            name
+            for name, (on, _) in _TEST_MODES.items()
+            if self._values.get(Attribute(chip, "DEBUG", name)) == on
+        )
+        return next(modes, "")
+
+    def _check_state(self, key: Attribute) -> None:
+        if key.device == TDD_ENGINE and key.name != "enable" and not self._is(TDD_ENGINE, "", "enable", "0"):
+            raise RefusalError(errno.EBUSY)
+        if key.device not in self._chips or key.scope == "DEBUG" or key.name == "ensm_mode":
+            return
+        if self._is(key.device, "", "ensm_mode", "sleep"):
+            raise RefusalError
+        calibrates_transmitter = key.name in ("sampling_frequency", "rf_bandwidth")
+        if calibrates_transmitter and not self._is(key.device, _TX_OSCILLATOR, "powerdown", "0"):
+            raise RefusalError(errno.EFAULT)
+
+    def _write_test_mode(self, key: Attribute, words: list[str]) -> None:
+        if len(words) != _TEST_MODES[key.name][1] or words[0] not in ("0", "1", "2"):
+            raise RefusalError
+        self._values[key] = words[0]
 
     def _resolve(self, attribute: Attribute) -> Attribute:
         if (key := attribute._replace(device=self.device_name(attribute.device))) not in self._values:
@@ -137,6 +211,8 @@ class Driver:
     def _write_number(self, key: Attribute, value: float) -> None:
         allowed = self._available(key)
         low, _, high = map(float, allowed.strip("[]").split()) if allowed[:1] == "[" else (0, 0, 2**32)
+        if key.name == "hardwaregain" and key.scope.startswith("OUTPUT"):
+            low, high = _LOWEST_TRANSMIT_GAIN_DB, 0  # whatever old firmware publishes
         if not low <= value <= high:
             raise RefusalError
         if key.name == "hardwaregain":

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from receiver.core.errors import InputError, suggest
 from receiver.core.tables import normalise_word
 
-KINDS = ("overflow", "short-read", "stall", "timeout", "disconnect")
+TRANSMIT_KINDS = ("stall", "timeout", "disconnect", "underflow")  # those that a push can meet
+KINDS = ("overflow", "short-read", "corrupt", *TRANSMIT_KINDS)
 
 
 @dataclass(frozen=True)
 class Fault:
     kind: str
-    after_s: float  # of the scenario, which runs only while a client captures
+    after_s: float  # of samples, which go by only while a client captures or transmits
 
 
 def parse_fault(text: str) -> Fault:

@@ -13,7 +13,8 @@ from receiver.radio.library import require_libiio_for
 from receiver.settings import Settings
 from receiver.sources.radio import open_radio
 from sensors_sim.emulator.air import Air
-from sensors_sim.emulator.boards import BOARDS, describe
+from sensors_sim.emulator.board import Board
+from sensors_sim.emulator.descriptions import BOARDS, describe
 from sensors_sim.emulator.driver import Driver
 from sensors_sim.emulator.protocol import Attribute
 from sensors_sim.emulator.server import Emulator
@@ -32,11 +33,12 @@ def require_libiio():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(error))
 
 
-def emulator(board="pluto-2r2t", description=None, kind=Driver, air=None, **options):
+def emulator(board="pluto-2r2t", description=None, kind=Driver, air=None, faults=(), paced=True, **options):
     """A server in this process, which by default hears a flawless site."""
     require_libiio()
     driver = kind(describe(BOARDS[board]) if description is None else description)
-    return Emulator(driver, air or Air(Scenario(antennas=driver.antennas or 1)), **options)
+    air = air or Air(Scenario(antennas=driver.antennas or 1))
+    return Emulator(Board(driver, air, faults, paced), **options)
 
 
 @contextmanager
@@ -56,6 +58,21 @@ def radio(server, radio=None, frame=None, **source):
         sensors={"count": SENSORS},
     )
     return closing(open_radio(settings))
+
+
+@contextmanager
+def pyadi_radio(server, driver, gain_db=40, centre_hz=914_750_000, samples=32_768):
+    """A client of pyadi-iio alone, which tunes the first receiver and looks at nothing else."""
+    import adi
+
+    sdr = getattr(adi, driver)(server.uri)
+    sdr.sample_rate, sdr.rx_lo, sdr.rx_buffer_size = 1_000_000, centre_hz, samples
+    sdr.gain_control_mode_chan0 = "manual"
+    sdr.rx_hardwaregain_chan0 = gain_db
+    try:
+        yield sdr
+    finally:
+        sdr.rx_destroy_buffer()
 
 
 def read_until(source, enough):
@@ -96,6 +113,16 @@ def assert_bit_exact(received, expected):
 
 def setting(server, scope, name, device="ad9361-phy"):
     return server.driver.number(Attribute(device, scope, name))
+
+
+def transmission(server):
+    """The cyclic buffer that is playing, if any."""
+    playback = server.board.playback
+    return playback and playback.cyclic_bytes
+
+
+def transmitters_are_off(server):
+    return all(output.gain_db == -89.75 and not output.running for output in server.driver.outputs())
 
 
 def write_config(folder, uri, antennas, radio_keys="", source_keys=""):

@@ -13,13 +13,22 @@ from receiver.model import Model
 from receiver.pipeline import Pipeline
 from receiver.settings import load_settings
 from sensors_sim.emulator.air import Air
-from sensors_sim.emulator.boards import BOARDS
-from sensors_sim.emulator.faults import KINDS, Fault
+from sensors_sim.emulator.descriptions import BOARDS
+from sensors_sim.emulator.faults import Fault
 from sensors_sim.scenario import load_scenario
 from sensors_sim.signal.waveform import Transmitter
 from tests.support.processes import PATIENCE_S, dfc, running, wait_until
-from tests.support.radios import SENSORS, assert_bit_exact, emulator, emulator_process, sent, write_config
+from tests.support.radios import (
+    SENSORS,
+    assert_bit_exact,
+    emulator,
+    emulator_process,
+    sent,
+    transmission,
+    write_config,
+)
 
+LOSSES = ("overflow", "short-read", "stall", "timeout", "disconnect")
 CLEAN_FRAMES = 60  # a whole period of the scenario's event, before the first fault
 
 
@@ -77,7 +86,7 @@ def test_calibrated_live_it_decides_as_from_a_file_through_every_fault(tmp_path,
         dfc("calibrate", server.uri, "-c", write_config(tmp_path, "", antennas), "--frames", 40)
     config = write_config(tmp_path, "", antennas, "timeout_s = 2", f"gain_db = {gain_db}")
 
-    faults = [Fault(kind, 1.1 + 0.25 * number) for number, kind in enumerate(KINDS)]
+    faults = [Fault(kind, 1.1 + 0.25 * number) for number, kind in enumerate(LOSSES)]
     with (
         hearing(board, faults=faults) as server,
         running(
@@ -121,8 +130,8 @@ def test_the_beacon_ends_with_the_process(tmp_path, stop):
     with emulator(faults=[Fault("stall", 0.05)]) as server:
         config = write_config(tmp_path, server.uri, 2, "beacon = true\ntimeout_s = 60")
         with running("record", tmp_path / "out", "-c", config, "--seconds", 100) as process:
-            wait_until(lambda: not server.faults)
-            assert server.transmission
+            wait_until(lambda: not server.board.faults)
+            assert transmission(server)
             process.send_signal(stop)
             process.wait()
-        wait_until(lambda: server.transmission is None)
+        wait_until(lambda: transmission(server) is None)

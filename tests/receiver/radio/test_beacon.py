@@ -6,19 +6,27 @@ from scipy.signal import max_len_seq
 
 from sensors_sim.emulator.faults import Fault
 from tests.support.processes import wait_until
-from tests.support.radios import as_complex, emulator, first_samples, radio, read_until, setting
+from tests.support.radios import (
+    as_complex,
+    emulator,
+    first_samples,
+    radio,
+    read_until,
+    setting,
+    transmission,
+    transmitters_are_off,
+)
 
 
-def transmit_gain_db(server, number=0, chip="ad9361-phy"):
-    return setting(server, f"OUTPUT voltage{number}", "hardwaregain", chip)
+def transmit_gain_db(server):
+    return setting(server, "OUTPUT voltage0", "hardwaregain")
 
 
 def test_nothing_is_sent_unless_configured():
     with emulator("fmcomms5") as server, radio(server) as source:
         first_samples(source)
-        assert server.transmission is None
-        for chip in ("ad9361-phy", "ad9361-phy-B"):
-            assert transmit_gain_db(server, 0, chip) == transmit_gain_db(server, 1, chip) == -89.75
+        assert transmission(server) is None
+        assert transmitters_are_off(server)
 
 
 @pytest.mark.parametrize(("board", "if_hz"), [("pluto", 250_000), ("fmcomms5", -214_321.7)])
@@ -26,7 +34,7 @@ def test_the_beacon_is_the_m_sequence_on_an_unbroken_carrier(board, if_hz):
     keys = {"beacon": True, "beacon_gain_db": -20.25}
     with emulator(board) as server, radio(server, keys, {"if_hz": if_hz}) as source:
         first_samples(source)
-        played = np.tile(as_complex(np.frombuffer(server.transmission, "<i2").reshape(-1, 2)), 3)
+        played = np.tile(as_complex(np.frombuffer(transmission(server), "<i2").reshape(-1, 2)), 3)
         oscillator_hz = setting(server, "OUTPUT altvoltage1", "frequency")
         assert transmit_gain_db(server) == -20.25
         assert setting(server, "OUTPUT altvoltage0", "raw", "cf-ad9361-dds-core-lpc") == 0  # no test tone
@@ -42,18 +50,18 @@ def test_the_beacon_returns_after_a_power_cut_and_stops_on_close():
     with emulator(faults=[Fault("disconnect", 0.01)]) as server:
         with radio(server, {"beacon": True}) as source:
             read_until(source, lambda blocks, _: blocks and blocks[-1].after_gap)
-            assert server.transmission and transmit_gain_db(server) == -40
+            assert transmission(server) and transmit_gain_db(server) == -40
         wait_until(lambda: not server.connections)
-        assert server.transmission is None and transmit_gain_db(server) == -89.75
+        assert transmission(server) is None and transmitters_are_off(server)
 
 
 def test_the_beacon_stops_on_close_during_a_stall():
     with emulator(faults=[Fault("stall", 0.01)]) as server:
         with radio(server, {"beacon": True}) as source:
             first_samples(source)
-            wait_until(lambda: not server.faults)
+            wait_until(lambda: not server.board.faults)
         wait_until(lambda: not server.connections)
-        assert server.transmission is None and transmit_gain_db(server) == -89.75
+        assert transmission(server) is None and transmitters_are_off(server)
 
 
 def test_a_second_program_is_refused_before_it_changes_the_gain_or_mutes_the_beacon():

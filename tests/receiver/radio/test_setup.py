@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 
 from receiver.core.errors import InputError
 from receiver.radio.address import check_address, remedy
-from receiver.radio.link import find_board
+from receiver.radio.connection import find_board
 from receiver.radio.tuning import check_settings
 from receiver.settings import Settings
-from sensors_sim.emulator.boards import BOARDS, describe
+from sensors_sim.emulator.descriptions import BOARDS, describe
 from sensors_sim.emulator.driver import Driver
 from sensors_sim.emulator.protocol import Attribute, RefusalError
 from sensors_sim.scenario import Scenario
-from tests.support.radios import assert_bit_exact, emulator, first_samples, radio, sent, setting
+from tests.support.radios import assert_bit_exact, emulator, first_samples, radio, sent, setting, transmission
 from tests.support.reference import reference
 
 
@@ -48,7 +48,7 @@ def test_a_real_boards_description_is_configured(file, antennas):
         assert_bit_exact(first_samples(source), sent(Scenario(antennas=antennas), 16_384))
         chains = {(chain.sample_rate, chain.centre_hz, chain.gain_db) for chain in server.driver.chains()}
         assert chains == {(1e6, 914.75e6, 40)}
-        assert len(server.transmission) == 4 * 16_384
+        assert len(transmission(server)) == 4 * 16_384
 
 
 def test_every_setting_reaches_both_chips():
@@ -63,7 +63,10 @@ def test_every_setting_reaches_both_chips():
             assert chain.lag_samples == 0
         for chip in ("ad9361-phy", "ad9361-phy-B"):
             assert setting(server, "INPUT voltage0", "rf_bandwidth", chip) == 1.5e6
-        assert (server.kernel_buffers, server.timeout_ms) == (9, 20_000)  # libiio passes half of it on
+        assert (server.board.kernel_buffers["cf-ad9361-A"], server.timeout_ms) == (
+            9,
+            20_000,
+        )  # libiio passes half of it on
 
 
 def test_fewer_antennas_than_the_board_has_are_its_first():
@@ -102,7 +105,7 @@ def test_what_the_board_cannot_do_is_refused(board, source_keys, radio_keys, mes
 @pytest.mark.parametrize(
     ("attribute", "refuses", "message"),
     [
-        ("gain_control_mode", False, "automatic gain control"),
+        ("gain_control_mode", False, "did not take gain_control_mode = manual"),
         ("hardwaregain", False, "did not take source.gain_db = 40: it reports 71"),
         ("frequency", False, "did not take source.carrier_hz"),
         ("rf_bandwidth", False, "did not take radio.bandwidth_hz"),

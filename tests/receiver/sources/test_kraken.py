@@ -1,4 +1,6 @@
 import time
+from itertools import islice
+from socket import create_server
 
 import numpy as np
 import pytest
@@ -6,9 +8,18 @@ from hypothesis import given
 
 from receiver.core.errors import InputError, SourceLostError
 from receiver.core.limits import MAX_MESSAGE_BYTES
-from receiver.sources import live
+from receiver.sources import live, read_blocks
 from receiver.sources.kraken import parse_header
-from tests.support.inputs import counts, damaged, joined, kraken_frame, kraken_server, next_block, opened
+from tests.support.inputs import (
+    counts,
+    damaged,
+    in_background,
+    joined,
+    kraken_frame,
+    kraken_server,
+    next_block,
+    opened,
+)
 from tests.support.processes import free_port
 
 SAMPLES = counts(1000, antennas=5)
@@ -93,3 +104,28 @@ def test_any_header(raw):
         assert "sync word" in str(error) or "limit" in str(error)
     else:
         assert header.payload_bytes <= MAX_MESSAGE_BYTES
+
+
+def test_frames_slower_than_the_readers_patience_come_over_one_connection(monkeypatch):
+    monkeypatch.setattr(live, "STALL_S", 0.05)
+    rate = 500  # so that a frame lasts 2 s
+
+    def slowly():
+        for index in range(2):
+            time.sleep(0.6)
+            yield kraken_frame(SAMPLES, index, sampling_freq=rate)
+
+    def serve():
+        with server.accept()[0] as client:
+            for frame in slowly():
+                client.recv(1024)
+                client.sendall(frame)
+
+    with (
+        create_server(("127.0.0.1", 0)) as server,
+        in_background(serve),
+        opened(f"kraken://127.0.0.1:{server.getsockname()[1]}") as source,
+    ):
+        blocks = list(islice(read_blocks(source, patience_s=0.1), 2))
+    assert [(block.index, block.after_gap) for block in blocks] == [(0, False), (1000, False)]
+    assert source.counters["stalls"] == 0

@@ -31,7 +31,7 @@ def absent_radio(port):
 
 def assert_every_loss_is_announced(blocks, server):
     """Each block is a whole piece of what was sent, and follows its predecessor unless it says otherwise."""
-    stream = sent(Scenario(antennas=2), server.air.position).tobytes()
+    stream = sent(Scenario(antennas=2), server.board.inputs.position).tobytes()
     places = [stream.index(block.samples.tobytes()) // 8 for block in blocks]
     for (before, before_at), (block, block_at) in pairwise(zip(blocks, places, strict=True)):
         assert block.index >= before.index + len(before.samples)
@@ -50,7 +50,7 @@ def assert_every_loss_is_announced(blocks, server):
 )
 def test_a_fault_is_counted_and_announced_and_samples_resume(kind, counter, message):
     keys = SMALL | {"timeout_s": 2 if kind == "stall" else 60}
-    with emulator(faults=[Fault(kind, 0.02)]) as server:
+    with emulator(faults=[Fault(kind, 0.02)], paced=False) as server:
         with radio(server, keys) as source:
             # An overflow's gap lies behind the 64 kernel buffers, so read further than those.
             blocks, losses = read_until(source, past_a_gap(70))
@@ -60,7 +60,7 @@ def test_a_fault_is_counted_and_announced_and_samples_resume(kind, counter, mess
     assert all(message in loss for loss in losses) if message else not losses
 
 
-def test_a_host_that_pauses_overflows_the_radio():
+def test_a_pause_that_the_overflow_flag_misses_is_noticed_by_the_clock():
     class Pausing(Driver):
         polls = 0
 
@@ -70,7 +70,7 @@ def test_a_host_that_pauses_overflows_the_radio():
                 time.sleep(0.2 if self.polls == 5 else 0)
             return super().read(key)
 
-    with emulator(kind=Pausing) as server:
+    with emulator(kind=Pausing, paced=False) as server:
         with radio(server, SMALL | {"kernel_buffers": 16}) as source:
             blocks, _ = read_until(source, past_a_gap(20))
             assert source.counters["overflows"] >= 1
@@ -79,7 +79,7 @@ def test_a_host_that_pauses_overflows_the_radio():
 
 def test_a_slow_reader_loses_the_oldest_blocks_but_no_gap_mark(monkeypatch):
     monkeypatch.setattr(capture, "QUEUE_BYTES", 4 * 4096 * 8)
-    with emulator(faults=[Fault("short-read", 0.5)]) as server:
+    with emulator(faults=[Fault("short-read", 0.5)], paced=False) as server:
         with radio(server, SMALL) as source:
             before, _ = read_until(source, lambda blocks, _: blocks)
             wait_until(lambda: source.counters["short_reads"])
@@ -137,7 +137,7 @@ def test_closing_frees_a_blocked_capture():
     with emulator(faults=[Fault("stall", 0.01)]) as server:
         with radio(server) as source:
             first_samples(source)
-            wait_until(lambda: not server.faults)
+            wait_until(lambda: not server.board.faults)
         wait_until(lambda: not server.connections)
     assert not source.counters  # so it did not sit out the timeout of a minute
 

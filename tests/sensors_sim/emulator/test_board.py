@@ -6,26 +6,19 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
+from sensors_sim.emulator.buffers import LOST_SAMPLES
+from sensors_sim.emulator.faults import Fault
 from sensors_sim.scenario import Scenario
 from tests.support.processes import dfc
-from tests.support.radios import as_complex, emulator, sent
+from tests.support.radios import as_complex, emulator, pyadi_radio, sent
 
 SAMPLES = 32_768
 
 
 @contextmanager
-def tuned(board, driver, gain_db=40, centre_hz=914_750_000):
-    with emulator(board) as server:
-        import adi
-
-        sdr = getattr(adi, driver)(server.uri)
-        sdr.sample_rate, sdr.rx_lo, sdr.rx_buffer_size = 1_000_000, centre_hz, SAMPLES
-        sdr.gain_control_mode_chan0 = "manual"
-        sdr.rx_hardwaregain_chan0 = gain_db
-        try:
-            yield sdr
-        finally:
-            sdr.rx_destroy_buffer()
+def tuned(board, driver, **tuning):
+    with emulator(board) as server, pyadi_radio(server, driver, samples=SAMPLES, **tuning) as sdr:
+        yield sdr
 
 
 def ideal(antennas=1):
@@ -89,3 +82,28 @@ def test_the_command_refuses_bad_input_and_a_taken_port():
     assert "as in stall@2.5" in dfc("emulate", "--fault", "stall", status=2).stderr
     with emulator() as server:
         assert "Choose another --port" in dfc("emulate", "--port", server.server_address[1], status=2).stderr
+
+
+def test_the_overflow_flag_lasts_only_until_the_next_refill():
+    with tuned("pluto", "Pluto") as sdr:
+        core = sdr.ctx.find_device("cf-ad9361-lpc")
+        sdr.rx()
+        time.sleep(0.2)  # the four kernel buffers hold 0.13 s
+        assert core.reg_read(0x8000_0088) == 0b100
+    with (
+        emulator("pluto", faults=[Fault("overflow", 0)], paced=False) as server,
+        pyadi_radio(server, "Pluto") as sdr,
+    ):
+        core = sdr.ctx.find_device("cf-ad9361-lpc")
+        assert [sdr.rx() is None or core.reg_read(0x8000_0088) for _ in range(2)] == [0b100, 0]
+
+
+def test_a_second_client_is_admitted_and_takes_samples_from_the_first():
+    with (
+        emulator("pluto", paced=False) as server,
+        pyadi_radio(server, "Pluto") as first,
+        pyadi_radio(server, "Pluto") as second,
+    ):
+        first.rx(), second.rx()
+        expected = as_complex(sent(Scenario(antennas=1), 3 * SAMPLES + LOST_SAMPLES))[-SAMPLES:, 0]
+        np.testing.assert_array_equal(first.rx(), expected)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from receiver.core.errors import InputError
 from receiver.core.limits import MAX_MESSAGE_BYTES
 from sensors_sim.emulator.air import Air
-from sensors_sim.emulator.boards import BOARDS, describe
+from sensors_sim.emulator.board import Board
+from sensors_sim.emulator.descriptions import BOARDS, describe
 from sensors_sim.emulator.driver import Driver
 from sensors_sim.emulator.faults import KINDS, Fault, parse_fault
 from sensors_sim.emulator.protocol import _GRAMMAR, Attribute, RefusalError, Request, parse_request
@@ -43,7 +44,8 @@ class Watched(Emulator):
 
 @pytest.fixture(scope="module")
 def server():
-    with Watched(Driver(describe(BOARDS["fmcomms2"])), Air(Scenario(antennas=2)), paced=False) as emulator:
+    board = Board(Driver(describe(BOARDS["fmcomms2"])), Air(Scenario(antennas=2)), faults=(), paced=False)
+    with Watched(board) as emulator:
         yield emulator
 
 
@@ -83,7 +85,7 @@ def test_attribute_requests_round_trip(device, scope, name, size):
 )
 def test_no_conversation_crashes_or_blocks_the_server(server, opening, conversation):
     converse(server, b"\r\n".join([opening.encode(), *conversation, b""]))
-    assert not server.crashes and not server.owners
+    assert not server.crashes and not any(server.board.clients.values())
     assert converse(server, b"VERSION\r\n") == b"0.24.dfc-emu\n"
 
 

@@ -11,6 +11,7 @@ class BoardLayout:
     chips: int
     channels: int  # receivers, and as many transmitters, on each chip
     band_hz: tuple[int, int] = (70_000_000, 6_000_000_000)
+    tdd_engine: bool = False
 
     @property
     def antennas(self) -> int:
@@ -18,8 +19,8 @@ class BoardLayout:
 
 
 BOARDS = {
-    "pluto": BoardLayout("Emulated PlutoSDR", 1, 1, (325_000_000, 3_800_000_000)),
-    "pluto-2r2t": BoardLayout("Emulated PlutoSDR", 1, 2),
+    "pluto": BoardLayout("Emulated PlutoSDR", 1, 1, (325_000_000, 3_800_000_000), tdd_engine=True),
+    "pluto-2r2t": BoardLayout("Emulated PlutoSDR", 1, 2, tdd_engine=True),
     "fmcomms2": BoardLayout("Emulated FMComms2", 1, 2),
     "fmcomms5": BoardLayout("Emulated FMComms5", 2, 2),
 }
@@ -35,6 +36,7 @@ _ELEMENTS = {
     "debug-attribute": ("EMPTY", "name"),
     "buffer-attribute": ("EMPTY", "name"),
 }
+TDD_ENGINE = "iio-axi-tdd-0"
 _POWER_ON_RATE = "30720000"
 _PATH_RATES = "BBPLL:983040000 DAC:122880000 T2:122880000 T1:61440000 TF:30720000 TXSAMP:30720000"
 
@@ -62,15 +64,20 @@ def describe(layout: BoardLayout) -> Element:
         zip(rx_cores, ("cf-ad9361-dds-core-lpc", "cf-ad9361-dds-core-B"), strict=False)
     ):
         rx_core, tx_core = (_add_device(context, name) for name in names)
-        rate = {"sampling_frequency": _POWER_ON_RATE}
+        values = {"sampling_frequency": _POWER_ON_RATE, "calibscale": "1.000000", "calibphase": "0.000000"}
         # The first chip's cores carry the samples of both.
         for index in range(2 * (layout.channels if chip else layout.antennas)):
             for core, direction, bits in ((rx_core, "input", 12), (tx_core, "output", 16)):
-                channel = _add_channel(core, f"voltage{index}", direction, rate)
+                channel = _add_channel(core, f"voltage{index}", direction, values)
                 if chip == 0:
                     channel.insert(0, Element("scan-element", index=str(index), format=f"le:S{bits}/16>>0"))
         for tone in range(4 * layout.channels):
-            _add_channel(tx_core, f"altvoltage{tone}", "output", {"raw": "1"})
+            _add_channel(tx_core, f"altvoltage{tone}", "output", {"raw": "1", "scale": "0.000000"})
+    if layout.tdd_engine:
+        engine = _add_device(context, TDD_ENGINE)
+        _add_attributes(engine, {"enable": "0"})
+        for number, polarity in enumerate("010"):
+            _add_channel(engine, f"channel{number}", "output", {"polarity": polarity})
     return context
 
 
@@ -86,11 +93,18 @@ def _add_transceiver(device: Element, layout: BoardLayout) -> None:
         "gain_control_mode_available": "manual fast_attack slow_attack hybrid",
         "hardwaregain": "71.000000 dB",
         "hardwaregain_available": "[-3 1 71]",
+        "rf_port_select": "A_BALANCED",
+        "rf_port_select_available": "A_BALANCED B_BALANCED C_BALANCED",
+        "quadrature_tracking_en": "1",
+        "rf_dc_offset_tracking_en": "1",
+        "bb_dc_offset_tracking_en": "1",
     }
     transmitter = filters | {
         "rf_bandwidth_available": "[200000 1 40000000]",
         "hardwaregain": "-10.000000 dB",
         "hardwaregain_available": "[-89.750000 0.250000 0.000000]",
+        "rf_port_select": "A",
+        "rf_port_select_available": "A B",
     }
     oscillator = {
         "frequency": "2400000000",
@@ -103,6 +117,8 @@ def _add_transceiver(device: Element, layout: BoardLayout) -> None:
     _add_channel(device, "altvoltage0", "output", oscillator).set("name", "RX_LO")
     _add_channel(device, "altvoltage1", "output", oscillator).set("name", "TX_LO")
     _add_channel(device, "out", "input", {"voltage_filter_fir_en": "0"})
+    for name in ("loopback", "bist_prbs", "bist_tone"):
+        SubElement(device, "debug-attribute", name=name, value="0")
     _add_attributes(
         device,
         {
