@@ -56,7 +56,7 @@ class Service:
         self._started = self._last_block = self._last_tick = time.monotonic()
         self._busy_s = 0.0
         self._load = 0.0
-        self._losses = LossWatch()
+        self._losses = LossWatch(settings.source.sample_rate)
 
     def run(self) -> None:
         """Return at the end of the stream or when asked to stop."""
@@ -92,14 +92,26 @@ class Service:
                 raise
             self._refuse(misfit)
             return
+        changed = self._watch_losses()
         if self._own_state:
-            self._own_state = self._source_problem = None
+            self._own_state, self._source_problem, changed = None, None, True
             log.info("Samples are arriving.")
-            if not any(topic == "status" for topic, _ in messages):
-                self._report()
+        if changed and not any(topic == "status" for topic, _ in messages):
+            self._report()
         self._publish(messages)
         self._last_block = time.monotonic()
         self._busy_s += self._last_block - began
+
+    def _watch_losses(self) -> bool:
+        capture = self._capture
+        return self._losses.observe(
+            {
+                **capture.source.counters,
+                **capture.counters,
+                **self._counters,
+                **self._pipeline.sample_counters,
+            }
+        )
 
     def _refuse(self, misfit: InputError) -> None:
         self._counters["blocks_refused"] += 1
@@ -129,13 +141,14 @@ class Service:
         now = time.monotonic()
         if (elapsed_s := now - self._last_tick) >= _STATUS_INTERVAL_S:
             self._load, self._busy_s, self._last_tick = min(1.0, self._busy_s / elapsed_s), 0.0, now
-            self._losses.observe(self._capture.source.counters + self._capture.counters, now)
+            self._watch_losses()
             self._fanout.attend()
             self._report()
 
     def _finish(self) -> None:
         self._notifier.send("STOPPING=1")
         self._capture.stop()
+        self._watch_losses()
         self._interrupt("stopped")
         totals = self._pipeline.status()["counters"]
         log.info("Frames decided: %d. Alarms raised: %d.", totals["frames"], totals["alarms"])
@@ -161,7 +174,7 @@ class Service:
     def _problems(self, in_samples: list[str]) -> list[str]:
         return [
             *filter(None, (self._source_problem, self._reloader.problem)),
-            *self._losses.problems(time.monotonic()),
+            *self._losses.problems,
             *in_samples,
             *self._fanout.problems(),
         ]
