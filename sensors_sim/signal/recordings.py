@@ -11,7 +11,8 @@ import numpy as np
 
 from receiver.core.arrays import Complex
 from receiver.core.errors import InputError
-from receiver.core.files import require_writable, write_atomically
+from receiver.core.files import drafts, require_writable
+from receiver.core.names import is_unicode, plain_path, toml_value
 from receiver.formats.sigmf_files import DATA, META, base_path
 from receiver.formats.sigmf_writer import SigmfWriter
 from sensors_sim.progress import with_progress
@@ -52,15 +53,18 @@ def write_simulation(transmitter: Transmitter, frames: int, base: Path, overwrit
             "Ask for fewer frames, or send the scenario with 'dfc replay'."
         )
     blocks = frames - truth.first_frame
-    with SigmfWriter(files.meta, overwrite) as writer:
-        for block in with_progress(transmitter.blocks(frames), blocks, "Simulating frames"):
-            writer.write(block)
+    # The metadata goes last, since it is what makes a recording.
+    with drafts(files.truth, files.configuration, files.data, files.meta) as (facts, config, data, meta):
+        with SigmfWriter(data) as writer:
+            for block in with_progress(transmitter.blocks(frames), blocks, "Simulating frames"):
+                writer.write(block)
         if not writer.length:
             raise InputError(
                 "The scenario's drops remove every sample. Shorten them, or ask for more frames."
             )
-    write_atomically(files.truth, (json.dumps(describe_truth(transmitter, frames)) + "\n").encode())
-    write_atomically(files.configuration, configuration_text(transmitter.scenario, files.meta.name).encode())
+        shutil.move(writer.meta_path, meta)  # they differ if a link puts the samples in another directory
+        facts.write_text(json.dumps(describe_truth(transmitter, frames)) + "\n", "utf-8")
+        config.write_text(configuration_text(transmitter.scenario, plain_path(files.meta.name)), "utf-8")
     return files
 
 
@@ -114,11 +118,11 @@ def _pairs(values: Complex) -> Any:
 def configuration_text(scenario: Scenario, uri: str) -> str:
     """A receiver configuration with what the site's owner would know, and nothing of the channel."""
     tables = known_tables(scenario) | {"detector": {"model": "site.json"}}
-    tables["source"] = {"uri": uri, **tables["source"]}
+    if is_unicode(uri):
+        tables["source"] = {"uri": uri, **tables["source"]}
     lines = [
         "# A receiver configuration for a simulated stream. 'dfc init' writes one that explains each key."
     ]
     for name, table in tables.items():
-        # JSON spells strings, numbers and lists as TOML does.
-        lines += ["", f"[{name}]", *(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in table.items())]
+        lines += ["", f"[{name}]", *(f"{k} = {toml_value(v)}" for k, v in table.items())]
     return "\n".join(lines) + "\n"

@@ -1,6 +1,7 @@
 """``dfc simulate`` and ``dfc replay`` as a user runs them."""
 
 import json
+import os
 import signal
 import subprocess
 import time
@@ -93,6 +94,34 @@ def test_no_file_is_replaced_unasked(tmp_path, name):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     write_simulation(Transmitter(Scenario()), 1, tmp_path / "live", True)
     assert len(list(tmp_path.iterdir())) == 4
+
+
+@pytest.mark.parametrize("earlier", [False, True])
+def test_an_interrupted_simulation_changes_nothing(tmp_path, monkeypatch, earlier):
+    def ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    if earlier:
+        write_simulation(Transmitter(Scenario()), 1, tmp_path / "live", False)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    monkeypatch.setattr("sensors_sim.signal.recordings.describe_truth", ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        write_simulation(Transmitter(Scenario(seed=1)), 2, tmp_path / "live", True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ['a\x7f\n"\\😀', " a", "ip:a", os.fsdecode(b"caf\xe9")])
+def test_the_configuration_names_its_recording_whatever_the_name(tmp_path, name):
+    files = write_simulation(Transmitter(Scenario()), 1, tmp_path / name, False)
+    assert load_settings(files.configuration).source.uri == ("" if "caf" in name else str(files.meta))
+
+
+def test_a_link_keeps_the_samples_on_another_disk(tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    (tmp_path / "live.sigmf-data").symlink_to(disk / "samples")
+    files = write_simulation(Transmitter(Scenario()), 1, tmp_path / "live", True)
+    assert [path.name for path in disk.iterdir()] == ["samples"]
+    assert len(joined(recording_blocks(load_settings(files.configuration), endless=False))) > 16384
 
 
 def test_a_recording_too_large_for_the_disk_is_refused_at_once(tmp_path):
