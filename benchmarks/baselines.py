@@ -6,6 +6,7 @@ Each function takes a model and gives a function of one batch. The benchmark tri
 import numpy as np
 
 from receiver.model.sampling import pattern_bits
+from receiver.rules.mixture import Mixture
 from receiver.rules.moments import real_vectors, slot_moments, unjammed_basis
 
 GRID_POINTS = 300
@@ -51,6 +52,29 @@ def igmm_glrt(model):
             np.square(basis @ y.view(float).T - centre, out=squares[:-1])
             lowest.append((table @ squares).min(axis=0))
         return (lowest[0] - lowest[1]) / 2
+
+    return evaluate
+
+
+def mixture(model):
+    """With the product's own Gaussians, each exponent as a dot product with the slot's monomials."""
+    whitener, gaussians = (np.array(table, float) for table in Mixture(model).tables)
+    size = len(whitener) + 1
+    rows, columns = np.triu_indices(size)
+    entries = gaussians.transpose(0, 2, 1).reshape(-1, gaussians.shape[1])
+    roots = np.zeros((len(entries), size - 1, size))
+    roots[:, np.arange(size) <= (np.arange(size - 1)[:, None] | 1) + 1] = entries[:, :-1]
+    forms = -(roots.mT @ roots) * (2 - np.eye(size))
+    forms[:, 0, 0] += entries[:, -1]
+    table = forms[:, rows, columns] * np.log(2)
+
+    def evaluate(y):
+        u = np.vstack([np.ones(len(y)), whitener[:, :-1] @ y.view(float).T])
+        terms = (table @ (u[rows] * u[columns])).reshape(2, -1, len(y))
+        peaks = terms.max(axis=1)
+        terms -= peaks[:, None]
+        without, given = peaks + np.log(np.exp(terms, out=terms).sum(axis=1))
+        return given - without
 
     return evaluate
 
@@ -110,6 +134,7 @@ def is_glrt(model):
 BASELINES = {
     "llr": lambda model: exact(model, white=True),
     "adaptive": lambda model: exact(model, white=False),
+    "mixture": mixture,
     "igmm-glrt": igmm_glrt,
     "is-glrt": is_glrt,
     "nlos-glrt": nlos_glrt,

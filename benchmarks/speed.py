@@ -26,7 +26,7 @@ from receiver.core.blocks import Block
 from receiver.detection.threshold import TRIALS_PER_FRAME
 from receiver.frontend import FrontEnd, matched_filter
 from receiver.model.sampling import draw_slots
-from receiver.rules import RULES, igmm_glrt, pattern_sums, projected, quadratic
+from receiver.rules import RULES, gaussian_sums, igmm_glrt, pattern_sums, projected, quadratic
 from sensors_sim.scenario import load_scenario
 from sensors_sim.signal.waveform import Transmitter
 
@@ -81,7 +81,12 @@ def rules():
         ours = best_seconds(partial(rule, y))
         theirs = min(best_seconds(partial(in_batches, plain, y, size), 0.2) for size in sizes)
         times = (f"{seconds / count * 1e9:,.1f}" for seconds in (ours, theirs))
-        yield f"`{name}`", *times, f"{theirs / ours:.1f}", "" if RULES[name].exact else memory_ratio(rule, y)
+        yield (
+            f"`{name}`",
+            *times,
+            f"{theirs / ours:.1f}",
+            "" if RULES[name].likelihood_ratio else memory_ratio(rule, y),
+        )
 
 
 def front_end():
@@ -172,7 +177,7 @@ def microseconds(name, antennas, sensors, threads=1):
 
 def growth():
     """Microseconds per complex64 slot. Real time at 1 MS/s, with threshold trials, allows {allowed:.1f}"""
-    names = ("llr", "adaptive", "igmm-glrt", "adaptive-igmm", "adaptive-wl")
+    names = ("llr", "adaptive", "mixture", "igmm-glrt", "adaptive-igmm", "adaptive-wl")
     yield "N", "K", *(f"`{name}`" for name in names)
     sizes = [*((6, k) for k in (8, 12, 14, 15, 16, 17, 18, 20, 64, 256)), *((n, 14) for n in (2, 16, 64))]
     for antennas, sensors in sizes:
@@ -194,11 +199,16 @@ def assembly():
     """Floating-point arithmetic in the generated code"""
     yield "Kernel", "Vector instructions", "Scalar instructions"
     model = Transmitter(SITE).model
-    for name in ("adaptive", "is", "igmm", "is-glrt", "igmm-glrt"):
+    for name in ("adaptive", "mixture", "is", "igmm", "is-glrt", "igmm-glrt"):
         make_rule(name, model)(mixed_slots(model, 32).astype(np.complex64))
     FrontEnd(SITE.frame, 6, 1e6, 25_000).warm_up()
     kernels = (pattern_sums.weighted_sums, quadratic._quadratic, projected._is_glrt, igmm_glrt._igmm_glrt)
-    for kernel in (*kernels, quadratic._beam_plus_energy, matched_filter.filter_slots):
+    for kernel in (
+        *kernels,
+        gaussian_sums.log_ratio,
+        quadratic._beam_plus_energy,
+        matched_filter.filter_slots,
+    ):
         uncached = njit(kernel.signatures[:1], error_model="numpy")(
             kernel.py_func
         )  # cached code has no listing

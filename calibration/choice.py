@@ -1,4 +1,8 @@
-"""Which rule ``auto`` stands for: the one that detects most, of those that keep up on this host."""
+"""Which rule ``auto`` stands for: the cheapest that is as good as the best of those that keep up.
+
+Costs are counted, not timed, so the same recording gives the same choice however busy the host is. Timing
+only strikes out a rule on a host much slower than the count allows for.
+"""
 
 import os
 import time
@@ -14,14 +18,14 @@ from receiver.detection.threshold import TRIALS_PER_FRAME
 from receiver.model import Model, OperatingCurve
 from receiver.model.sampling import draw_slots
 from receiver.rules import RULES, build_rule, coherence_warning
+from receiver.rules.selection import cheapest_of_the_best
 from receiver.settings import Settings
 
 MAX_LOAD = 0.6  # of real time; the rest is for the front end, the outputs and bad moments
+_MAX_OPERATIONS = 13e9  # a second and core: a quarter of a desktop core, well clear of MAX_LOAD when busy
 _TIMED_SLOTS = 64
-# Leads in detection rate that other rules need over the exact one, whose optimality holds up better than a
-# simulated lead, and that a rule needs if it cannot follow a jammer that comes later.
-_APPROXIMATE_HANDICAP = 0.01
-_FIXED_HANDICAP = 0.03
+_TIMED_RUNS = 8
+_FIXED_HANDICAP = 0.03  # in detection rate, for a rule that cannot follow a jammer that comes later
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,13 @@ class Candidate:
     rule: str
     curve: OperatingCurve
     detection: float  # at the configured false-alarm rate
-    load: float  # share of real time
+    operations: int  # multiply-adds a second, on each core that it uses
+    load: float  # share of real time on this host
     incoherent: bool  # needs carrier phases that the sensors do not hold
+
+    @property
+    def keeps_up(self) -> bool:
+        return self.operations <= _MAX_OPERATIONS and self.load <= MAX_LOAD
 
 
 def assess_rules(model: Model, quiet: Complex, settings: Settings, sample_rate: float) -> Iterator[Candidate]:
@@ -39,19 +48,28 @@ def assess_rules(model: Model, quiet: Complex, settings: Settings, sample_rate: 
     slots_per_second = (layout.data_slots + TRIALS_PER_FRAME) * sample_rate / layout.samples
     cores = min(settings.detector.threads, os.cpu_count() or 1)
     for name, curve in design_curves(model, [name for name in RULES if _exists(name, model)], quiet):
-        load = _seconds_per_slot(name, model) * slots_per_second / (cores if RULES[name].exact else 1)
-        incoherent = coherence_warning(name, model) is not None
-        yield Candidate(name, curve, curve.detection_at(settings.detector.pfa), load, incoherent)
+        per_core = slots_per_second / (cores if RULES[name].exact else 1)
+        yield Candidate(
+            name,
+            curve,
+            curve.detection_at(settings.detector.pfa),
+            operations=round(RULES[name].cost(model) * per_core),
+            load=_seconds_per_slot(name, model) * per_core,
+            incoherent=coherence_warning(name, model) is not None,
+        )
 
 
 def choose(candidates: list[Candidate]) -> Candidate:
-    def merit(candidate: Candidate) -> tuple[bool, float, float]:
-        entry = RULES[candidate.rule]
-        handicap = _APPROXIMATE_HANDICAP * (not entry.exact)
-        handicap += _FIXED_HANDICAP * (entry.against_jammers != "covariance")
-        return not candidate.incoherent, -max(candidate.load, MAX_LOAD), candidate.detection - handicap
-
-    return max(candidates, key=merit)
+    fitting = [candidate for candidate in candidates if not candidate.incoherent]
+    by_name = {candidate.rule: candidate for candidate in fitting if candidate.keeps_up}
+    if not by_name:
+        return min(fitting, key=lambda candidate: candidate.operations)
+    merits = {
+        name: candidate.detection - _FIXED_HANDICAP * (RULES[name].against_jammers != "covariance")
+        for name, candidate in by_name.items()
+    }
+    costs = {name: candidate.operations for name, candidate in by_name.items()}
+    return by_name[cheapest_of_the_best(merits, costs)]
 
 
 def _exists(name: str, model: Model) -> bool:
@@ -68,7 +86,7 @@ def _seconds_per_slot(name: str, model: Model) -> float:
     count = _TIMED_SLOTS if RULES[name].exact and model.sensors > 14 else 10 * _TIMED_SLOTS
     slots = draw_slots(model, 1, count, np.random.default_rng(0)).astype(np.complex64)
     times = []
-    for _ in range(4):
+    for _ in range(_TIMED_RUNS):
         start = time.thread_time()
         rule(slots)
         times.append(time.thread_time() - start)

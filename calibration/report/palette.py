@@ -15,5 +15,6 @@ RULE_COLOURS = {
     "adaptive-wl": "#f28e2b",
     "adaptive-igmm": "#e377c2",
     "noncoherent": "#b5b520",
+    "mixture": "#a63603",
     "clairvoyant": "#000000",
 }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.choice import MAX_LOAD, Candidate
+from calibration.choice import Candidate
 from calibration.estimators import Channels, estimate_channels
 from calibration.procedure import Outcome
 from receiver.core.arrays import Real
@@ -129,7 +129,7 @@ def _verdict(candidate: Candidate, choice: Candidate) -> str:
         return "chosen for auto"
     if candidate.incoherent:
         return "needs locked carriers"
-    return "too slow here" if candidate.load > MAX_LOAD else ""
+    return "" if candidate.keeps_up else "too slow"
 
 
 def _number(value: float, error: float, digits: int = 1) -> str:

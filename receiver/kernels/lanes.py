@@ -107,6 +107,17 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @_intrinsic
+def repeat(_: Any, array: Any, index: Any) -> Any:
+    """The element of a C-contiguous array at a flat index, in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = builder.load(_address(context, builder, signature, values))
+        return _spread(context, builder, element, array.dtype, signature.return_type)
+
+    return _LanesType(array.dtype)(array, types.intp), emit
+
+
+@_intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line at a flat index. It is only a hint, so the index may lie past the end."""
 
@@ -205,6 +216,16 @@ def any_lane(_: Any, mask: Any) -> Any:
         return cgutils.is_not_null(builder, builder.bitcast(values[0], ir.IntType(WIDTH)))
 
     return types.boolean(mask), emit
+
+
+@_intrinsic
+def sqrt(_: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        name = f"llvm.sqrt.v{WIDTH}f{lanes.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return lanes(lanes), emit
 
 
 @allocating

@@ -37,6 +37,11 @@ def adaptive(model: Model, threads: int = 1) -> Rule:
     return ExactRule(model, model.interference, threads)
 
 
+def white_dimensions(powers: Real) -> int:
+    """How many of the interference's rising eigenvalues make up its white floor."""
+    return int(np.sum(powers <= powers[0] * (1 + _EQUAL_POWERS)))
+
+
 class ExactRule(Rule):
     """``ln sum_x P(x | H1) p(y | x) - ln sum_x P(x | H0) p(y | x)``, O((1 + r) 2^K) per slot.
 
@@ -50,17 +55,17 @@ class ExactRule(Rule):
         if model.sensors > MAX_EXACT_SENSORS:
             raise InputError(
                 f"llr and adaptive sum over 2^K patterns and are limited to {MAX_EXACT_SENSORS} sensors; "
-                f"this model has {model.sensors}. Use auto, adaptive-wl or adaptive-igmm."
+                f"this model has {model.sensors}. Use auto or mixture."
             )
         require_joint_distribution(model)
         powers, directions = np.linalg.eigh(interference)
         floor = powers[0]
-        self._white = int(np.sum(powers <= floor * (1 + _EQUAL_POWERS)))
+        self._white = white_dimensions(powers)
         self._raised = powers[self._white :] / floor
         if 8 * (4 + 3 * len(self._raised)) * 2**model.sensors > _MAX_TABLE_BYTES:
             raise InputError(
                 f"{model.sensors} sensors under interference of rank {len(self._raised)} need a table past "
-                f"the limit of {_MAX_TABLE_BYTES >> 30} GiB. Use adaptive-wl or adaptive-igmm."
+                f"the limit of {_MAX_TABLE_BYTES >> 30} GiB. Use auto or mixture."
             )
         rotation = directions.conj().T / np.sqrt(floor)
         self._rotation = real_matrix(rotation)

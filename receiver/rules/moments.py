@@ -20,7 +20,10 @@ def real_vectors(vectors: Complex) -> Real:
 
 def real_matrix(matrix: Complex) -> Real:
     """The real matrix that acts on real vectors as ``matrix`` does on complex ones."""
-    return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0, -1], [1, 0]])
+    real = np.empty((2 * matrix.shape[0], 2 * matrix.shape[1]))
+    real[0::2, 0::2] = real[1::2, 1::2] = matrix.real
+    real[1::2, 0::2], real[0::2, 1::2] = matrix.imag, -matrix.imag
+    return real
 
 
 def decision_covariance(model: Model, hypothesis: int) -> Real:

@@ -32,9 +32,10 @@ _JAMMED_RULES = (
     "adaptive",
     "adaptive-wl",
     "adaptive-igmm",
+    "mixture",
 )
-_UNJAMMED_RULES = ("llr", "is", "nlos", "wl0", "wl1", "igmm", "noncoherent")
-_FREE_RUNNING_RULES = ("nlos", "nlos-glrt", "noncoherent")
+_UNJAMMED_RULES = ("llr", "is", "nlos", "wl0", "wl1", "igmm", "noncoherent", "mixture")
+_FREE_RUNNING_RULES = ("nlos", "nlos-glrt", "noncoherent", "mixture")
 
 
 class Axis(NamedTuple):

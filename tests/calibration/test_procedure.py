@@ -143,13 +143,13 @@ def test_learned_rates_keep_the_false_alarm_rate_where_assumed_ones_would_not():
 
 
 @pytest.mark.parametrize("free", [True, [True, False] * 3])
-def test_free_running_sensors_get_the_noncoherent_rule(free):
+def test_free_running_sensors_get_a_rule_that_is_made_for_them(free):
     scenario = SITE.with_values("sensors", free_running=free, power_db=3)
     outcome = calibrated(scenario)
-    assert outcome.choice.rule == "noncoherent"
+    assert outcome.choice.rule == "mixture"
     score = scored(scenario, served(scenario, outcome.model, 200)[0])
     assert 0.007 < score.pfa < 0.013
-    assert score.detection == pytest.approx(ideal_detection(scenario, ["noncoherent"])[0], abs=0.03)
+    assert score.detection == pytest.approx(ideal_detection(scenario, ["mixture"])[0], abs=0.03)
 
 
 def test_the_most_sensors():
@@ -163,10 +163,14 @@ def test_the_most_sensors():
 @pytest.mark.parametrize(
     ("rules", "expected"),
     [
-        ({"adaptive": (0.80, 0.3), "adaptive-wl": (0.805, 0), "llr": (0.81, 0.2)}, "adaptive"),
-        ({"adaptive": (0.80, 0.9), "adaptive-wl": (0.70, 0), "adaptive-igmm": (0.6, 0)}, "adaptive-wl"),
-        ({"adaptive": (0.25, 0.3), "igmm-glrt": (0.37, 0)}, "igmm-glrt"),
+        ({"adaptive": (0.80, 9e9, 0.2), "mixture": (0.795, 4e8, 0), "llr": (0.81, 6e9, 0.1)}, "mixture"),
+        ({"adaptive": (0.80, 9e9, 0.5), "mixture": (0.78, 4e8, 0)}, "adaptive"),
+        ({"adaptive": (0.80, 9e9, 0.9), "mixture": (0.78, 4e8, 0), "adaptive-wl": (0.7, 5e5, 0)}, "mixture"),
+        ({"adaptive": (0.80, 3e10, 0.5), "mixture": (0.78, 4e8, 0)}, "mixture"),
+        ({"mixture": (0.80, 4e8, 0), "adaptive-wl": (0.795, 5e5, 0.01), "is": (0.8, 5e5, 0)}, "adaptive-wl"),
+        ({"adaptive": (0.25, 9e9, 0.3), "igmm-glrt": (0.37, 7e7, 0)}, "igmm-glrt"),
+        ({"mixture": (0.80, 4e8, 9), "adaptive-wl": (0.7, 5e5, 0.7)}, "adaptive-wl"),
     ],
 )
-def test_auto_is_the_best_rule_that_keeps_up(rules, expected):
+def test_auto_is_the_cheapest_rule_as_good_as_the_best_that_keeps_up(rules, expected):
     assert choose([Candidate(name, None, *values, False) for name, values in rules.items()]).rule == expected

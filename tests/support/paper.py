@@ -42,11 +42,19 @@ def slots(model, hypothesis, count, seed=0, jammed=True):
     rng = np.random.default_rng([seed, hypothesis])
     x = rng.random((count, model.sensors)) < (model.pf, model.pd)[hypothesis]
     covariance = model.interference if jammed else model.noise * np.eye(model.antennas)
+    pulses = (
+        x * np.exp(2j * np.pi * rng.random(x.shape) * model.free_running) if model.free_running.any() else x
+    )
     return (
-        x @ model.los.T
+        pulses @ model.los.T
         + np.sqrt(x @ model.scatter)[:, None] * gaussian(rng, count, model.antennas)
         + gaussian(rng, count, model.antennas) @ np.linalg.cholesky(covariance).T
     )
+
+
+def detection_rate(rule, model, count=40_000):
+    """At a false-alarm rate of 0.01."""
+    return np.mean(rule(slots(model, 1, count // 4)) > np.quantile(rule(slots(model, 0, count)), 0.99))
 
 
 def patterns(model):
@@ -139,6 +147,54 @@ def noncoherent(model, y):
     return distance(y.T, c0) - distance(y.T, c1)
 
 
+def mixture_cases(model):
+    """Dictionaries from sensor to None for silent, or else its sector of phase."""
+    pf, pd = np.clip([model.pf, model.pd], 1e-6, 1 - 1e-6)
+    rate = np.sqrt(pf * pd) / (np.sqrt(pf * pd) + np.sqrt((1 - pf) * (1 - pd)))
+    strength = distance(model.los, model.interference)
+    strength += model.scatter * np.linalg.inv(model.interference).trace().real
+    order = np.argsort(-strength * rate * (1 - rate), kind="stable")
+    most = {1: 256, 2: 256, 3: 128, 4: 128}.get(model.antennas, 64)
+    cases, weights = [{}], [1.0]
+    while True:
+        splittable = np.where([len(case) < model.sensors for case in cases], weights, 0)
+        parent = int(np.argmax(splittable >= splittable.max() * (1 - 1e-9)))
+        case, weight = cases[parent], splittable[parent]
+        k = order[len(case) % model.sensors]
+        sectors = 4 if model.free_running[k] else 1
+        if not weight or len(cases) + sectors > most:
+            return cases
+        cases[parent], weights[parent] = case | {k: None}, weight * (1 - rate[k])
+        cases += [case | {k: sector} for sector in range(sectors)]
+        weights += [weight * rate[k] / sectors] * sectors
+
+
+def mixture(model, y):
+    """The pulses' moments come from averaging over phases, not from closed forms."""
+    quadrant = np.exp(0.5j * np.pi * (np.arange(200) - 99.5) / 200)
+    sums = []
+    for rates in (model.pf, model.pd):
+        terms = []
+        for case in mixture_cases(model):
+            power, prior = rates.copy(), 1.0
+            mean, square = (np.where(model.free_running, 0j, rates) for _ in range(2))
+            for k, sector in case.items():
+                pulses = np.zeros(1) if sector is None else np.ones(1)
+                prior *= 1 - rates[k] if sector is None else rates[k]
+                if sector is not None and model.free_running[k]:
+                    pulses, prior = quadrant * 1j**sector, prior / 4
+                power[k], mean[k], square[k] = sector is not None, pulses.mean(), (pulses**2).mean()
+            plain = model.los * (power - abs(mean) ** 2) @ model.los.conj().T
+            plain += model.interference + power @ model.scatter * np.eye(model.antennas)
+            pseudo = model.los * (square - mean**2) @ model.los.T
+            covariance = np.block([[plain, pseudo], [pseudo.conj(), plain.conj()]])
+            spread = distance(augment((y - model.los @ mean).T), covariance)
+            if prior:
+                terms.append(np.log(prior) - (spread + np.linalg.slogdet(covariance)[1]) / 2)
+        sums.append(logsumexp(terms, axis=0))
+    return sums[1] - sums[0]
+
+
 def statistic(name, model, y):
     white = model.noise * np.eye(model.antennas)
     energy = (abs(y) ** 2).sum(axis=1)
@@ -158,4 +214,5 @@ def statistic(name, model, y):
         "adaptive-wl": lambda: widely_linear(model, y, 1, model.interference),
         "adaptive-igmm": lambda: igmm(model, y, model.interference),
         "noncoherent": lambda: noncoherent(model, y),
+        "mixture": lambda: mixture(model, y),
     }[name]()

@@ -9,6 +9,7 @@ from tests.support import paper
 from tests.support.processes import PATIENCE_S
 
 MODEL = paper.site(0)
+APPROXIMATIONS = ("adaptive-wl", "adaptive-igmm", "mixture")
 Y = paper.slots(MODEL, 1, 100)
 
 
@@ -61,6 +62,7 @@ def test_wrong_shapes_are_refused(y):
         ("llr", paper.site(0, sensors=21), "limited to 20 sensors"),
         ("wl0", paper.site(0, los=np.zeros((6, 8))), "no line of sight"),
         ("llr", paper.site(0, decision_covariance=[0.0475 * np.eye(8), 0.25 * np.eye(8)]), "pmf"),
+        ("mixture", paper.site(0, pmf=np.full((2, 256), 1 / 256)), "independently"),
     ],
 )
 def test_a_rule_that_cannot_be_made_says_why(name, model, message):
@@ -78,24 +80,19 @@ def test_a_coherent_rule_warns_of_free_running_sensors():
     [
         (" IGMM_GLRT", MODEL, "igmm-glrt"),
         ("auto", MODEL, "adaptive"),
-        ("auto", paper.site(0, free_running=True), "noncoherent"),
+        ("auto", paper.site(0, free_running=True), "mixture"),
+        ("auto", paper.site(0, sensors=24), "mixture"),
     ],
 )
 def test_names_resolve(name, model, expected):
     assert resolve_rule(name, model) == expected
 
 
-def test_past_the_exact_rule_auto_takes_the_better_approximation():
+def test_past_the_exact_rule_auto_takes_the_cheapest_rule_that_is_as_good_as_the_best():
     chosen = set()
-    for setup in ("los", "nlos"):
-        model = paper.site(1, sensors=24, setup=setup, pd=0.25)
-        without, given = (paper.slots(model, hypothesis, 20_000) for hypothesis in (0, 1))
-        rates = {
-            name: np.mean(
-                paper.statistic(name, model, given) > np.quantile(paper.statistic(name, model, without), 0.99)
-            )
-            for name in ("adaptive-wl", "adaptive-igmm")
-        }
-        chosen.add(resolve_rule("auto", model))
-        assert resolve_rule("auto", model) == max(rates, key=rates.get)
-    assert len(chosen) == 2
+    for setup, noise in (("los", 1), ("los", 100), ("nlos", 1)):
+        model = paper.site(1, sensors=24, setup=setup, noise=noise, pd=0.25)
+        rates = {name: paper.detection_rate(make_rule(name, model), model) for name in APPROXIMATIONS}
+        chosen.add(choice := resolve_rule("auto", model))
+        assert rates[choice] > max(rates.values()) - 0.015
+    assert chosen == set(APPROXIMATIONS)
