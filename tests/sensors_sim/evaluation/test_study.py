@@ -100,7 +100,7 @@ def test_default_rules_suit_the_site():
     assert {"llr", "wl1"} < rules()
     assert {"igmm-glrt", "adaptive", "clairvoyant"} < rules(jammers=[{}])
     assert rules(jammers=[{}]) - rules(jammers=[{}], sensors={"count": 40}) == {"adaptive", "clairvoyant"}
-    assert rules(sensors={"free_running": True}) == {"nlos", "noncoherent"}
+    assert rules(sensors={"free_running": True}) == {"nlos", "noncoherent", "mixture"}
 
 
 def test_an_interrupted_study_keeps_its_points_and_goes_on(tmp_path):
