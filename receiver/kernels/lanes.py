@@ -164,16 +164,24 @@ def swap_pairs(_: Any, lanes: Any) -> Any:
     return lanes(lanes), emit
 
 
-@_intrinsic
-def lane_sum(_: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = values[0]
-        while (count := vector.type.count) > 1:
-            halves = (_lane_numbers(range(first, first + count // 2)) for first in (0, count // 2))
-            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, half) for half in halves))
-        return builder.extract_element(vector, _LANE(0))
+def _reduction(combine: Callable[..., Any]) -> Any:
+    """An intrinsic that folds the lanes into one number, half onto half."""
 
-    return lanes.dtype(lanes), emit
+    def reduce(_: Any, lanes: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = values[0]
+            while (count := vector.type.count) > 1:
+                halves = (_lane_numbers(range(first, first + count // 2)) for first in (0, count // 2))
+                vector = combine(builder, *(builder.shuffle_vector(vector, vector, half) for half in halves))
+            return builder.extract_element(vector, _LANE(0))
+
+        return lanes.dtype(lanes), emit
+
+    return _intrinsic(reduce)
+
+
+lane_sum = _reduction(lambda b, x, y: b.fadd(x, y))
+lane_max = _reduction(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 
 
 @_intrinsic
