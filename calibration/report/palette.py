@@ -1,7 +1,9 @@
 """One colour per rule, in every plot."""
 
+from collections import defaultdict
+
 # A GLRT has the darker shade of the rule that it extends; ours are warm, and the bound is black.
-RULE_COLOURS = {
+_CHOSEN = {
     "llr": "#636363",
     "is": "#6baed6",
     "is-glrt": "#08519c",
@@ -18,3 +20,4 @@ RULE_COLOURS = {
     "mixture": "#a63603",
     "clairvoyant": "#000000",
 }
+RULE_COLOURS = defaultdict(lambda: "#2a9d8f", _CHOSEN)  # a new rule is teal until it is given a colour
