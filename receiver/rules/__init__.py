@@ -81,11 +81,16 @@ def build_rule(name: str, model: Model, threads: int = 1) -> Rule:
     return entry.build(model, threads) if entry.exact else entry.build(model)
 
 
-def resolve_rule(name: str, model: Model) -> str:
-    """The key in ``RULES`` for a name as a user typed it, or for ``auto``."""
+def resolve_rule(name: str, model: Model, *, bayes: bool = False) -> str:
+    """The key in ``RULES`` for a name as a user typed it, or for ``auto``.
+
+    For a ``bayes`` threshold, ``auto`` is always a likelihood ratio.
+    """
     key = str(normalise_word(name))
     if key == "auto":
         key = model.calibration.rule if model.calibration else _choose_without_calibration(model)
+        if bayes and key in RULES and not RULES[key].likelihood_ratio:
+            key = "mixture"
     if key == "clairvoyant":
         raise InputError("clairvoyant needs the jammers' signal, so it exists only in 'dfc evaluate'.")
     if key not in RULES:

@@ -96,7 +96,8 @@ def test_the_threshold_is_right_from_the_first_frame_after(after):
     messages = run({}, after, [50])
     assert scored(SITE, messages, range(50, 66)).pfa == pytest.approx(after.get("pfa", 0.01), rel=0.35)
     rules = [frame["rule"] for frame in on_topic(messages, "decisions")]
-    assert set(rules[:49]) == {"adaptive"} and set(rules[50:]) == {after.get("rule", "adaptive")}
+    auto = model_of().calibration.rule
+    assert set(rules[:49]) == {auto} and set(rules[50:]) == {after.get("rule", auto)}
 
 
 @pytest.mark.parametrize("at", [50, 50.5])

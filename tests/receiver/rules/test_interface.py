@@ -96,3 +96,11 @@ def test_past_the_exact_rule_auto_takes_the_cheapest_rule_that_is_as_good_as_the
         chosen.add(choice := resolve_rule("auto", model))
         assert rates[choice] > max(rates.values()) - 0.015
     assert chosen == set(APPROXIMATIONS)
+
+
+def test_for_a_bayes_threshold_auto_is_a_likelihood_ratio():
+    model = paper.site(1, sensors=24, noise=100, pd=0.25)
+    assert (resolve_rule("auto", model), resolve_rule("auto", model, bayes=True)) == (
+        "adaptive-wl",
+        "mixture",
+    )
