@@ -27,7 +27,7 @@ class Detector:
 
     def __init__(self, settings: DetectorSettings, model: Model) -> None:
         self.model = model
-        self.rule_name = resolve_rule(settings.rule, model)
+        self.rule_name = resolve_rule(settings.rule, model, bayes=settings.threshold == "bayes")
         rule = build_rule(self.rule_name, model, settings.threads)
         self.operating_point = point = operating_point(settings, model, self.rule_name)
         self.detection = point.detection

@@ -22,10 +22,10 @@ class OperatingPoint:
 
 def operating_point(settings: DetectorSettings, model: Model, rule_name: str) -> OperatingPoint:
     choice = settings.threshold
-    if choice == "bayes" and not RULES[rule_name].exact:
+    if choice == "bayes" and not RULES[rule_name].likelihood_ratio:
         raise InputError(
             f"A Bayes threshold needs a likelihood ratio, which {rule_name} is not. "
-            "Use the rule llr or adaptive, or another detector.threshold."
+            "Use the rule mixture, adaptive or llr, or another detector.threshold."
         )
     if isinstance(choice, float) and model.decision_covariance is not None:  # it cannot be simulated
         return OperatingPoint(
