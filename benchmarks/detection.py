@@ -58,7 +58,7 @@ def paper():
         "Antennas",
         "Jammers",
         "False-alarm rate",
-        "Detection less ideal: GLRT rules",
+        "Detection minus ideal: GLRT rules",
         "Other rules",
         "Frames decided",
     )

@@ -71,7 +71,7 @@ def rules():
         "ns per slot",
         "NumPy, at its best batch size",
         "Times as fast",
-        "From main memory, times a bare read",
+        "Time from main memory, relative to only reading the slots",
     )
     model = Transmitter(SITE).model
     for name, baseline in BASELINES.items():
@@ -91,7 +91,13 @@ def rules():
 
 def front_end():
     """Locked front end from int16, N = 2"""
-    yield "Ours, MS/s", "GNU Radio's flowgraph", "Times as fast", "Less its source and sink", "Times as fast"
+    yield (
+        "Ours, MS/s",
+        "GNU Radio's flowgraph",
+        "Times as fast",
+        "GNU Radio without its source and sink",
+        "Times as fast",
+    )
     samples = np.concatenate([block.samples for block in Transmitter(PAIR).blocks(64)])
     parts = np.array_split(samples, len(samples) // 2**17)
 
