@@ -8,9 +8,10 @@ from typer import Argument, Option
 from sensors_sim.cli.simulate import SCENARIO_HELP
 
 if TYPE_CHECKING:
-    from sensors_sim.evaluation.trial import Outcome
+    from sensors_sim.evaluation.point import Outcome
 
 _MAX_JOBS = 1024
+_MAX_FRAMES = 1_000_000
 
 
 def evaluate(
@@ -33,9 +34,18 @@ def evaluate(
         str | None,
         Option(metavar="NAME", help="Let the jammers send this: constant, gaussian or pulsed."),
     ] = None,
-    pfa: Annotated[float, Option(metavar="RATE", help="The false-alarm rate per slot.")] = 0.01,
+    pfa: Annotated[float, Option(metavar="RATE", help="The false-alarm rate per decision.")] = 0.01,
     slots: Annotated[
         int | None, Option(metavar="N", help="Draws in each set; 20000 by default, more for a low --pfa.")
+    ] = None,
+    service: Annotated[
+        bool,
+        Option(
+            "--service", help="Run the waveform through calibration and the pipeline, even where not needed."
+        ),
+    ] = False,
+    frames: Annotated[
+        int | None, Option(min=1, max=_MAX_FRAMES, metavar="N", help="Through the service; 20 s by default.")
     ] = None,
     quick: Annotated[bool, Option("--quick", help="Fewer draws, and so wider intervals.")] = False,
     seed: Annotated[
@@ -50,11 +60,14 @@ def evaluate(
     """Predict detection rates by Monte Carlo: the ROC, and sweeps of noise, antennas and jammer power.
 
     A SWEEP is a list, 2,4,6, or a range, FIRST:LAST:STEP. With none given, all three run.
+    A scenario with interferers, a roll call, real sensors or a changing site goes through the service
+    instead, which also scores the alarm, and runs only the sweeps that are given.
     An interrupted study goes on where it stopped when the same command is run again.
 
     \b
     Examples:
       dfc evaluate los-jammed --antennas 2:8 -o plan
+      dfc evaluate field -o field
       dfc evaluate --model site.json -o prediction
       dfc evaluate --paper --quick -o paper
     """
@@ -64,6 +77,8 @@ def evaluate(
         raise InputError(
             "Give exactly one of SCENARIO, --model FILE and --paper, as in: dfc evaluate los -o plan"
         )
+    if scenario is None and (service or frames):
+        raise InputError("--service and --frames need a SCENARIO, from which the samples are made.")
     if scheduler is not None and jobs:
         raise InputError(
             "--jobs counts this machine's cores, which --scheduler does not use. Give one of them."
@@ -78,13 +93,16 @@ def evaluate(
     options = request.SiteOptions(rules, noise_db, antennas, jammer_db, waveform)
     if seed is None:
         seed = 0 if model else load_scenario("los" if scenario is None else scenario).seed
-    effort = request.choose_effort(pfa, slots, quick, seed)
-    if model is not None:
-        figures = request.plan_model(model, options, effort)
-    elif scenario is not None:
-        figures = request.plan_scenario(scenario, options, effort)
+    if scenario is not None and request.goes_through_service(scenario, service, slots, frames):
+        figures = request.plan_service(scenario, options, pfa, frames, quick, seed)
     else:
-        figures = request.plan_paper(options, effort)
+        effort = request.choose_effort(pfa, slots, quick, seed)
+        if model is not None:
+            figures = request.plan_model(model, options, effort)
+        elif scenario is not None:
+            figures = request.plan_scenario(scenario, options, effort)
+        else:
+            figures = request.plan_paper(options, effort)
     results = Results(output, figures, ["layout.png"] if paper else [], overwrite)
     with local_runner(jobs) if scheduler is None else cluster_runner(scheduler) as run:
         results.compute(run)
@@ -98,8 +116,19 @@ def evaluate(
 
 
 def _print_rates(outcome: "Outcome", pfa: float) -> None:
+    from sensors_sim.evaluation.point import ServiceRates
+
     at_target = {rule: next(rates for rates in curve if rates.pfa == pfa) for rule, curve in outcome.items()}
     print(f"{'rule':<15}{'detection':<11}{'95 % interval':<16}false alarms (target {pfa:g})")
     for rule, rates in sorted(at_target.items(), key=lambda each: -each[1].detection):
         interval = f"{rates.detection_low:.3f} to {rates.detection_high:.3f}"
         print(f"{rule:<15}{rates.detection:<11.3f}{interval:<16}{rates.false_alarms:.2g}")
+    for rule, rates in at_target.items():
+        if isinstance(rates, ServiceRates):
+            delay = f", within {1e3 * rates.longest_delay_s:.0f} ms" if rates.events_caught else ""
+            print(
+                f"{rule}: {rates.events_caught:.0f} of {rates.events:.0f} events raised the alarm{delay}. "
+                f"It rose {rates.alarms_outside_events:.0f} times outside them, and stayed up there "
+                f"for at most {rates.overhang_s:.2f} s.\n"
+                f"{rule}: {rates.undecided:.1%} of the slots were erased or not published."
+            )

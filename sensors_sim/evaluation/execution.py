@@ -12,7 +12,7 @@ from multiprocessing.pool import ThreadPool
 from threadpoolctl import threadpool_limits
 
 from receiver.core.errors import InputError
-from sensors_sim.evaluation.trial import Outcome, Trial, run_trial
+from sensors_sim.evaluation.point import Outcome, Point
 
 log = logging.getLogger(__name__)
 
@@ -20,11 +20,11 @@ _CONNECT_TIMEOUT_S = 5
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-f:]+\]):(?P<port>[0-9]{1,5})", re.ASCII)
 
 # Gives each trial's key and outcome, in the order in which they finish.
-Runner = Callable[[Sequence[Trial]], Iterator[tuple[str, Outcome]]]
+Runner = Callable[[Sequence[Point]], Iterator[tuple[str, Outcome]]]
 
 
-def _keyed_outcome(trial: Trial) -> tuple[str, Outcome]:
-    return trial.key, run_trial(trial)
+def _keyed_outcome(trial: Point) -> tuple[str, Outcome]:
+    return trial.key, trial.run()
 
 
 @contextmanager
@@ -52,7 +52,7 @@ def cluster_runner(address: str) -> Iterator[Runner]:
             "Give the tcp://HOST:PORT that 'dask scheduler' prints."
         ) from None
 
-    def run(trials: Sequence[Trial]) -> Iterator[tuple[str, Outcome]]:
+    def run(trials: Sequence[Point]) -> Iterator[tuple[str, Outcome]]:
         futures = client.map(_keyed_outcome, trials, key=[f"trial-{trial.key}" for trial in trials])
         try:
             for future in as_completed(futures, loop=client.loop):

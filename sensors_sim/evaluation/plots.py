@@ -14,8 +14,9 @@ from PIL import Image
 from calibration.report.palette import RULE_COLOURS
 from receiver.core.names import legible
 from sensors_sim.evaluation.paper import JAMMERS, SETUPS, paper_scenario
+from sensors_sim.evaluation.point import Outcome
 from sensors_sim.evaluation.study import ANTENNAS, ROC, Figure, Panel
-from sensors_sim.evaluation.trial import CLAIRVOYANT, Outcome
+from sensors_sim.evaluation.trial import CLAIRVOYANT
 from sensors_sim.scenario.site import RicianPath, draw_site
 
 _WIDTH_INCHES = 8.8  # at 100 dots an inch, the width of a README
@@ -37,7 +38,7 @@ def figure_png(figure: Figure, outcomes: Mapping[str, Outcome]) -> bytes:
     grid = canvas.subplots(-(-count // 2), min(count, 2), sharex=True, sharey=True, squeeze=False)
     for axes, panel in zip(grid.flat, figure.panels, strict=True):
         _draw_panel(axes, panel, figure.axis == ROC, outcomes)
-        axes.set(xlabel=figure.axis.label, ylabel="Detection rate per slot", ylim=(0, 1))
+        axes.set(xlabel=figure.axis.label, ylabel="Detection rate per decision", ylim=(0, 1))
         if figure.axis == ANTENNAS:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.label_outer()
@@ -72,7 +73,9 @@ def _draw_panel(axes: Axes, panel: Panel, roc: bool, outcomes: Mapping[str, Outc
 def _family(rule: str) -> int:
     if rule == CLAIRVOYANT:
         return 3
-    return 2 if rule.startswith(("adaptive", "noncoherent")) else int(rule.endswith("glrt"))
+    return (
+        2 if rule.startswith(("auto", "adaptive", "mixture", "noncoherent")) else int(rule.endswith("glrt"))
+    )
 
 
 def layout_png(seed: int) -> bytes:

@@ -8,10 +8,18 @@ from typing import cast, get_args
 
 from receiver.core.errors import InputError, suggest
 from receiver.core.limits import MAX_PFA, MIN_PFA
+from receiver.core.tables import normalise_word
 from receiver.model import Model
 from sensors_sim.evaluation.conditions import Conditions, scenario_conditions
 from sensors_sim.evaluation.measured import model_conditions
 from sensors_sim.evaluation.paper import paper_figures
+from sensors_sim.evaluation.service_study import (
+    choose_frames,
+    left_out_of_ideal_slots,
+    needing_service,
+    service_figures,
+    with_events,
+)
 from sensors_sim.evaluation.study import (
     ANTENNAS,
     JAMMER,
@@ -27,7 +35,9 @@ from sensors_sim.evaluation.study import (
     parse_steps_db,
     site_figures,
 )
-from sensors_sim.scenario import JammerWaveform, load_scenario
+from sensors_sim.evaluation.trial import CLAIRVOYANT
+from sensors_sim.scenario import JammerWaveform, Scenario, load_scenario
+from sensors_sim.scenario.site import draw_site
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +59,7 @@ class SiteOptions:
 
 
 def choose_effort(pfa: float, slots: int | None, quick: bool, seed: int) -> Effort:
-    if not MIN_PFA <= pfa <= MAX_PFA:
-        raise InputError(f"--pfa must lie between {MIN_PFA:g} and {MAX_PFA:g}, not {pfa:g}.")
+    _check_pfa(pfa)
     if slots is not None and quick:
         raise InputError("--quick and --slots both set the number of slots. Give one of them.")
     if slots is not None and slots > MAX_SLOTS:
@@ -68,13 +77,44 @@ def plan_paper(options: SiteOptions, effort: Effort) -> list[Figure]:
 
 
 def plan_scenario(name: str, options: SiteOptions, effort: Effort) -> list[Figure]:
-    scenario = load_scenario(name).with_values(seed=effort.seed)
-    if options.waveform is not None:
-        scenario = scenario.with_values("jammers", waveform=_waveform(options.waveform))
+    scenario = _varied(name, options, effort.seed)
+    if left_out := left_out_of_ideal_slots(scenario):
+        log.info(
+            "Ideal slot vectors leave out the scenario's %s. --service includes them.", ", ".join(left_out)
+        )
     site = scenario_conditions(scenario)
     sweeps = _sweeps(options, site, {*_PLANNED_ANTENNAS, scenario.antennas})
     rules = default_rules(site) if options.rules is None else parse_rules(options.rules, site.model)
     return site_figures(Path(name).name, partial(scenario_conditions, scenario), site, sweeps, rules, effort)
+
+
+def goes_through_service(name: str, asked: bool, slots: int | None, frames: int | None) -> bool:
+    reasons = needing_service(load_scenario(name))
+    if not (asked or reasons):
+        if frames is not None:
+            raise InputError("--frames is for a study through the service. Add --service, or give --slots.")
+        return False
+    if slots is not None:
+        raise InputError("This study goes through the service, in whole frames. Give --frames, not --slots.")
+    if reasons:
+        log.info("The samples go through calibration and the service, because of %s.", ", ".join(reasons))
+    return True
+
+
+def plan_service(
+    name: str, options: SiteOptions, pfa: float, frames: int | None, quick: bool, seed: int
+) -> list[Figure]:
+    _check_pfa(pfa)
+    if frames is not None and quick:
+        raise InputError("--quick and --frames both set the number of frames. Give one of them.")
+    scenario = with_events(_varied(name, options, seed))
+    if options.jammer_db is not None and not (scenario.jammers or scenario.interferers):
+        raise InputError("This site has no jammer and no interferer. Leave out --jammer-db.")
+    if options.waveform is not None and not scenario.jammers:
+        raise InputError("--waveform is for [[jammers]], and this site has none. Leave it out.")
+    rules = _service_rules(options.rules or "auto", draw_site(scenario).model)
+    sweeps, frames = _asked_sweeps(options), choose_frames(scenario, frames, quick)
+    return service_figures(Path(name).name, scenario, sweeps, rules, pfa, frames)
 
 
 def plan_model(path: Path, options: SiteOptions, effort: Effort) -> list[Figure]:
@@ -94,6 +134,28 @@ def plan_model(path: Path, options: SiteOptions, effort: Effort) -> list[Figure]
     return site_figures(path.name, site.with_first_antennas, site, sweeps, rules, effort)
 
 
+def _check_pfa(pfa: float) -> None:
+    if not MIN_PFA <= pfa <= MAX_PFA:
+        raise InputError(f"--pfa must lie between {MIN_PFA:g} and {MAX_PFA:g}, not {pfa:g}.")
+
+
+def _varied(name: str, options: SiteOptions, seed: int) -> Scenario:
+    scenario = load_scenario(name).with_values(seed=seed)
+    if options.waveform is None:
+        return scenario
+    return scenario.with_values("jammers", waveform=_waveform(options.waveform))
+
+
+def _service_rules(text: str, model: Model) -> tuple[str, ...]:
+    """Here ``auto`` stays what it is, for each point's calibration to resolve."""
+    words = dict.fromkeys(str(normalise_word(word)) for word in text.split(","))
+    if CLAIRVOYANT in words:
+        raise InputError(
+            "clairvoyant is a bound on ideal slot vectors, which no service can run. Leave it out."
+        )
+    return tuple(word if word == "auto" else parse_rules(word, model)[0] for word in words)
+
+
 def _waveform(text: str) -> JammerWaveform:
     if (word := text.strip().lower()) not in get_args(JammerWaveform):
         raise InputError(f"There is no jammer waveform '{text}'. {suggest(word, get_args(JammerWaveform))}")
@@ -104,12 +166,14 @@ def _sweeps(options: SiteOptions, site: Conditions, antennas: set[int]) -> dict[
     """The sweeps that were asked for, or else all that apply."""
     if not site.emitters and (options.jammer_db, options.waveform) != (None, None):
         raise InputError("This site has no jammer that is on. Leave out --jammer-db and --waveform.")
+    usual: dict[Axis, tuple[float, ...]] = {NOISE: _STEPS_DB, ANTENNAS: tuple(sorted(antennas))}
+    return _asked_sweeps(options) or (usual | {JAMMER: _STEPS_DB} if site.emitters else usual)
+
+
+def _asked_sweeps(options: SiteOptions) -> dict[Axis, tuple[float, ...]]:
     typed = (
         (NOISE, parse_steps_db, options.noise_db, "--noise-db"),
         (ANTENNAS, parse_antennas, options.antennas, "--antennas"),
         (JAMMER, parse_steps_db, options.jammer_db, "--jammer-db"),
     )
-    if asked := {axis: parse(text, flag) for axis, parse, text, flag in typed if text is not None}:
-        return asked
-    usual: dict[Axis, tuple[float, ...]] = {NOISE: _STEPS_DB, ANTENNAS: tuple(sorted(antennas))}
-    return usual | {JAMMER: _STEPS_DB} if site.emitters else usual
+    return {axis: parse(text, flag) for axis, parse, text, flag in typed if text is not None}

@@ -13,8 +13,8 @@ from typing import Any
 from receiver.core.errors import InputError
 from receiver.core.files import parse_json, read_text, require_writable, write_atomically, write_together
 from sensors_sim.evaluation.execution import Runner
+from sensors_sim.evaluation.point import Outcome, Point
 from sensors_sim.evaluation.study import ROC, Figure, trials_of
-from sensors_sim.evaluation.trial import Outcome, Rates, Trial
 from sensors_sim.progress import with_progress
 
 log = logging.getLogger(__name__)
@@ -94,10 +94,10 @@ class Results:
         with path.open("rb") as file:
             return bool(hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS] == self._written[path.name])
 
-    def _stored(self, trial: Trial) -> Outcome | None:
+    def _stored(self, trial: Point) -> Outcome | None:
         rows = _read(self._store / f"{trial.key}.json", "outcome")
         try:
-            outcome = {rule: [Rates(*map(float, row)) for row in rows[rule]] for rule in trial.rules}
+            outcome = {rule: [trial.row(*map(float, row)) for row in rows[rule]] for rule in trial.rules}
         except (KeyError, TypeError, ValueError, OverflowError):
             return None
         whole = all(tuple(rates.pfa for rates in curve) == trial.pfas for curve in outcome.values())
@@ -125,7 +125,8 @@ def _read(path: Path, key: str) -> dict[str, Any]:
 def _csv(figure: Figure, outcomes: Mapping[str, Outcome]) -> bytes:
     text = io.StringIO()
     labels = ["panel"] * (len(figure.panels) > 1) + [figure.axis.column] * (figure.axis != ROC)
-    writer = csv.DictWriter(text, [*labels, "rule", *Rates._fields, "slots"], extrasaction="ignore")
+    columns = trials_of([figure])[0].row._fields
+    writer = csv.DictWriter(text, [*labels, "rule", *columns, "slots"], extrasaction="ignore")
     writer.writeheader()
     for panel in figure.panels:
         for rule, curve in panel.curves(outcomes):

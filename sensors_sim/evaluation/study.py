@@ -12,7 +12,8 @@ from receiver.core.tables import normalise_word
 from receiver.model import Model
 from receiver.rules import RULES, coherence_warning, resolve_rule
 from sensors_sim.evaluation.conditions import Conditions
-from sensors_sim.evaluation.trial import CLAIRVOYANT, Outcome, Rates, Trial, make_scorer
+from sensors_sim.evaluation.point import Outcome, Point, Row
+from sensors_sim.evaluation.trial import CLAIRVOYANT, Trial, make_scorer
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,7 @@ class Axis(NamedTuple):
     label: str
 
 
-ROC = Axis("", "False-alarm rate per slot")
+ROC = Axis("", "False-alarm rate per decision")
 NOISE = Axis("noise_db", "Noise power, relative to the site's (dB)")
 ANTENNAS = Axis("antennas", "Antennas")
 JAMMER = Axis("jammer_db", "Jammer power, relative to the site's (dB)")
@@ -52,9 +53,9 @@ JAMMER = Axis("jammer_db", "Jammer power, relative to the site's (dB)")
 @dataclass(frozen=True)
 class Panel:
     title: str
-    trials: Mapping[float, Trial]  # by the swept value; a ROC has one
+    trials: Mapping[float, Point]  # by the swept value; a ROC has one
 
-    def curves(self, outcomes: Mapping[str, Outcome]) -> Iterator[tuple[str, list[tuple[float, Rates]]]]:
+    def curves(self, outcomes: Mapping[str, Outcome]) -> Iterator[tuple[str, list[tuple[float, Row]]]]:
         """Each rule with its swept values and rates, as far as they have been computed."""
         done = {value: outcomes[trial.key] for value, trial in self.trials.items() if trial.key in outcomes}
         for rule in next(iter(done.values()), {}):
@@ -100,7 +101,7 @@ def fewest_slots(pfa: float) -> int:
     return round(_FEWEST_FALSE_ALARMS / pfa)
 
 
-def trials_of(figures: Sequence[Figure]) -> list[Trial]:
+def trials_of(figures: Sequence[Figure]) -> list[Point]:
     """Each distinct trial once."""
     trials = (trial for figure in figures for panel in figure.panels for trial in panel.trials.values())
     return list({trial.key: trial for trial in trials}.values())

@@ -4,8 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib.metadata import version
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from receiver.core.arrays import Real
 from receiver.rules import build_rule
 from sensors_sim.evaluation.conditions import Conditions
+from sensors_sim.evaluation.point import RELEASE, Outcome, Rates
 from sensors_sim.scenario.site import Draw, random_stream
 from sensors_sim.signal.channel import IdealSlots, draw_jammed_slots
 
@@ -20,30 +20,15 @@ CLAIRVOYANT = "clairvoyant"
 _Z = 1.959964  # half the width of a 95 % interval, in standard deviations
 _SLOTS_AT_ONCE = 20_000
 _POWER_STEP_DB = 1  # the clairvoyant rule knows the jammers' scattered power in each slot to within this
-_RELEASE = version("dfc-receiver")
 
 Scorer = Callable[[IdealSlots], Real]
 
 
-class Rates(NamedTuple):
-    """A rule at one target false-alarm rate. Each rate is followed by its 95 % interval."""
-
-    pfa: float
-    threshold: float
-    detection: float
-    detection_low: float
-    detection_high: float
-    false_alarms: float
-    false_alarms_low: float
-    false_alarms_high: float
-
-
-Outcome = dict[str, list[Rates]]  # by rule, then by false-alarm rate
-
-
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Everything that decides an outcome, so that it is the same wherever and whenever it is computed."""
+    """A point on ideal slot vectors. Its outcome is the same wherever and whenever it is computed."""
+
+    row: ClassVar = Rates
 
     conditions: Conditions
     rules: tuple[str, ...]
@@ -53,11 +38,10 @@ class Trial:
 
     @cached_property
     def key(self) -> str:
-        """A fingerprint under which the outcome is kept."""
         model, emitters = self.conditions.model, self.conditions.emitters
         jammers = [(each.jammer.waveform, each.jammer.duty, each.scatter) for each in emitters]
         plain = (
-            _RELEASE,
+            RELEASE,
             self.rules,
             self.pfas,
             self.slots,
@@ -76,6 +60,9 @@ class Trial:
         ):
             digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()[:32]
+
+    def run(self) -> Outcome:
+        return run_trial(self)
 
 
 def run_trial(trial: Trial) -> Outcome:
@@ -96,7 +83,7 @@ def run_trial(trial: Trial) -> Outcome:
     }
 
 
-def wilson_interval(rate: Real, slots: int) -> tuple[Real, Real]:
+def wilson_interval(rate: Real, slots: float) -> tuple[Real, Real]:
     """The 95 % interval of a rate that was counted in that many slots."""
     weight = _Z**2 / slots
     centre = (rate + weight / 2) / (1 + weight)

@@ -86,6 +86,8 @@ class Scenario(Table):
                     f"{key} reaches from {lowest:g} to {highest:g} Hz off the carrier, but the sampled band "
                     f"is {-edge_hz - carrier_hz:g} to {edge_hz - carrier_hz:g} Hz. Move it or narrow it"
                 )
+        if any((each.packets_per_s or 0) > self.radio.sample_rate for each in self.interferers):
+            raise ValueError("an interferer's packets_per_s must not exceed radio.sample_rate")
         return self
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from receiver.core.tables import AnyCase, RelativePath, Table
-from sensors_sim.scenario.values import Bearing, DecibelRange, Decibels, bounds, rising
+from sensors_sim.scenario.values import Bearing, Decibels, bounds, rising
 
 Kind = Literal["tone", "sweep", "fsk", "ook", "lora", "noise", "impulse", "recording"]
 Hertz = Annotated[float, Field(ge=-1e10, le=1e10)]
@@ -33,8 +33,8 @@ class Interferer(Table):
     """
 
     kind: Annotated[Kind, AnyCase]
-    power_db: Decibels | DecibelRange = 20
-    offset_hz: Hertz | Annotated[tuple[Hertz, Hertz], AfterValidator(rising)] = 0  # from the sensors' carrier
+    power_db: Annotated[Decibels | tuple[Decibels, Decibels], AfterValidator(rising)] = 20
+    offset_hz: Annotated[Hertz | tuple[Hertz, Hertz], AfterValidator(rising)] = 0  # from the sensors' carrier
     wander_hz: float = Field(default=0, ge=0, le=1e6)  # rms
     wander_period_s: float = Field(default=2, ge=1e-3, le=1e6)
     on: bool = True
@@ -44,7 +44,7 @@ class Interferer(Table):
     roaming: bool = False  # each packet comes from a new place
 
     packets_per_s: float | None = Field(default=None, ge=1e-6, le=1e5)  # it never pauses if left out
-    packet_s: Duration | Annotated[tuple[Duration, Duration], AfterValidator(rising)] | None = None
+    packet_s: Annotated[Duration | tuple[Duration, Duration], AfterValidator(rising)] | None = None
     reactive: Annotated[Literal["data-slots", "sensors"] | None, AnyCase] = None
     trigger_sensors: int = Field(default=1, ge=1)  # it answers a slot in which at least this many send
     reaction_s: float = Field(default=4e-6, ge=0, le=1)  # from the start of that slot

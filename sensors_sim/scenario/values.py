@@ -8,8 +8,8 @@ MAX_LEVEL_DB = 100  # far past what 12 bits hold, and safe in single precision
 MAX_COUNT = 2**40  # of frames, slots or samples; keeps positions exact to a fraction of a sample
 
 
-def rising(span: tuple[float, float]) -> tuple[float, float]:
-    if span[0] > span[1]:
+def rising(span: float | tuple[float, float]) -> float | tuple[float, float]:
+    if isinstance(span, tuple) and span[0] > span[1]:
         raise ValueError("must be [lowest, highest]")
     return span
 

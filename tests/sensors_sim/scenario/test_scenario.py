@@ -99,6 +99,25 @@ def test_a_file_as_windows_saves_it(tmp_path):
         ("[[changes]]\nframe = 5", "changes nothing"),
         ("[[changes]]\nframe = 5\non = true", "needs jammer 0"),
         ("[[jammers]]\n" + "[[changes]]\nframe = 5\npower_step_db = 60\n" * 2, "add up past"),
+        ("[frame]\nroll_call_slots = 13", "at least 14"),
+        ("[sensors]\ndecision_s = 0.01", "0.016384 s"),
+        ("[sensors]\ndecision_s = 1\npersistence_slots = 9", "keep one"),
+        ("[sensors]\nfading_s = 1\nfading_slots = 9", "keep one"),
+        ("[sensors]\ncrystal_offset_hz = 3e5", "sampled band"),
+        ("[sensors]\nphase_deg = [0, 90]", "2 values for 14 sensors"),
+        ('[sensors]\nphase_deg = "randon"', "'random'"),
+        ("[[interferers]]", "kind"),
+        ('[[interferers]]\nkind = "lora"\noffset_hz = 2e5', "137500 to 262500 Hz"),
+        ('[[interferers]]\nkind = "tone"\ndeviation_hz = 5', "for the kind fsk"),
+        ('[[interferers]]\nkind = "tone"\npower_db = [30, 10]', "lowest, highest"),
+        ('[[interferers]]\nkind = "tone"\ntrigger_sensors = 3', "add reactive"),
+        ('[[interferers]]\nkind = "fsk"\nroaming = true', "add packets_per_s"),
+        ('[[interferers]]\nkind = "fsk"\npackets_per_s = 20\npacket_s = [2, 10]', "in seconds"),
+        ('[[interferers]]\nkind = "recording"\npackets_per_s = 1', "file to play"),
+        ("[[changes]]\nframe = 5\ninterferer = 0\non = true", "needs interferer 0"),
+        ('[[changes]]\nframe = 5\nsensor = [1, 14]\nstate = "dead"', "needs sensor 14"),
+        ("[[changes]]\nframe = 5\nsensor = 1\nbeacon_snr_db = 3", "nothing of that sensor"),
+        ("[[changes]]\nframe = 5\nswap_antennas = [0, 6]", "needs antenna 6"),
     ],
 )
 def test_a_bad_scenario_is_refused_with_its_cause(tmp_path, text, complaint):
@@ -121,6 +140,10 @@ def test_the_manual_lists_every_key():
 SCALARS = st.sampled_from([0, 1, 2, 0.5, 1e-300, 1e-3, 30, 100, -100, 180, 1e6, 2**40, 1e300, True, "pulsed"])
 
 
+KINDS = st.sampled_from(["tone", "sweep", "fsk", "ook", "lora", "noise", "impulse"])
+TIMINGS = st.sampled_from([{}, {"packets_per_s": 1000}, {"reactive": "sensors"}, {"reactive": "data-slots"}])
+
+
 def some_keys(table, required=()):
     keys = st.sampled_from(list(table.model_fields))
     chosen = st.dictionaries(keys, SCALARS | st.lists(SCALARS, min_size=2, max_size=2), max_size=1)
@@ -135,6 +158,12 @@ def some_keys(table, required=()):
             "noise_db": SCALARS,
             **{name: some_keys(table) for name, table in TABLES.items()},
             "jammers": st.lists(some_keys(schema.Jammer), max_size=2),
+            "interferers": st.builds(
+                lambda kind, timing, keys: [{"kind": kind} | timing | keys],
+                KINDS,
+                TIMINGS,
+                some_keys(schema.Interferer),
+            ),
             "events": st.lists(some_keys(schema.Event), max_size=1),
             "changes": st.lists(some_keys(schema.Change, ["frame", "power_step_db"]), max_size=1),
             "drops": st.lists(some_keys(schema.Drop, ["frame", "samples"]), max_size=2),

@@ -1,6 +1,8 @@
 """The waveform, seen through a plain NumPy demodulator that shares no code with it."""
 
 import itertools
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -256,3 +258,11 @@ def test_training_and_live_share_the_site_and_nothing_else():
         x, start = samples_of(each, 1)[:, 0], each.truth.frame_sample(0)
         phases.append(np.angle(np.sum((x * (-1j) ** np.arange(len(x)))[start : start + 6 * 32])))
     assert abs(np.angle(np.exp(1j * (phases[0] - phases[1])))) > 0.1
+
+
+@pytest.mark.parametrize("stream", ["live", "training"])
+def test_a_scenario_gives_the_samples_that_the_first_release_gave(stream):
+    kept = json.loads((Path(__file__).parents[2] / "data" / "samples-of-scenario-v1.json").read_text())
+    blocks = Transmitter(Scenario(**kept["scenario"]), stream == "training").blocks(kept["frames"])
+    counts = np.concatenate([block.samples for block in blocks])[:: kept["step"]].ravel()
+    assert abs(counts - kept[stream]).sum() <= 2  # another processor's sine may tip a rounding

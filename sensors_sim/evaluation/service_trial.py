@@ -1,0 +1,129 @@
+"""One point of a study through the service: the waveform, calibration and the pipeline."""
+
+import hashlib
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from math import nan
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from calibration.procedure import calibrate
+from receiver.core.errors import InputError
+from receiver.model import Model
+from receiver.pipeline import Pipeline
+from sensors_sim.evaluation.point import RELEASE, Outcome, ServiceRates
+from sensors_sim.evaluation.rehearsal import captured, settings_for
+from sensors_sim.evaluation.score import Counts
+from sensors_sim.evaluation.scorecard import Scorecard
+from sensors_sim.evaluation.trial import wilson_interval
+from sensors_sim.scenario import Scenario
+from sensors_sim.signal.bursts import recorded_bursts
+from sensors_sim.signal.waveform import Transmitter
+
+log = logging.getLogger(__name__)
+
+_BATCHES = 10  # of consecutive frames, whose spread shows how far decisions depend on each other
+
+
+@dataclass(frozen=True, eq=False)
+class ServiceTrial:
+    """Calibration on the training stream, then the live stream through a pipeline for each rule and rate."""
+
+    row: ClassVar = ServiceRates
+
+    label: str  # for warnings
+    scenario: Scenario
+    rules: tuple[str, ...]
+    pfa: float  # the one that calibration is told
+    pfas: tuple[float, ...]
+    frames: int
+
+    @property
+    def slots(self) -> int:
+        return self.frames * self.scenario.frame.data_slots
+
+    @cached_property
+    def key(self) -> str:
+        plain = (RELEASE, self.scenario.model_dump_json(), self.rules, self.pfa, self.pfas, self.frames)
+        digest = hashlib.sha256(repr(plain).encode(errors="surrogatepass"))
+        for each in self.scenario.interferers:
+            if each.recording is not None:
+                for burst in recorded_bursts(
+                    each.recording, each.recording_rate, self.scenario.radio.sample_rate
+                ):
+                    digest.update(burst.tobytes())
+        return digest.hexdigest()[:32]
+
+    def run(self) -> Outcome:
+        transmitter = Transmitter(self.scenario)
+        choices = [(rule, pfa) for rule in self.rules for pfa in self.pfas]
+        cards = {choice: Scorecard(transmitter.truth, range(self.frames)) for choice in choices}
+        if (model := self._calibrate()) is not None:
+            pipelines = {
+                (rule, pfa): Pipeline(settings_for(self.scenario, rule=rule, pfa=pfa), model)
+                for rule, pfa in choices
+            }
+            for block in transmitter.blocks(self.frames):
+                for choice, pipeline in pipelines.items():
+                    cards[choice].add(pipeline.push(block))
+            for choice, pipeline in pipelines.items():
+                cards[choice].add(pipeline.interrupt())
+        for rule in self.rules:
+            if problems := cards[rule, self.pfa].problems:
+                problem, frame = next(iter(problems.items()))
+                log.warning(
+                    "%s, %s: the first problem reported, in frame %d: %s", self.label, rule, frame, problem
+                )
+        return {rule: [self._rates(pfa, cards[rule, pfa]) for pfa in self.pfas] for rule in self.rules}
+
+    def _calibrate(self) -> Model | None:
+        try:
+            return calibrate(captured(self.scenario), settings_for(self.scenario, pfa=self.pfa)).model
+        except InputError as error:
+            log.warning("%s: calibration fails, so nothing is detected. %s", self.label, error)
+            return None
+
+    def _rates(self, pfa: float, card: Scorecard) -> ServiceRates:
+        slow = self.scenario.sensors.decision_s
+        # The slots that stand for one independent decision of the sensors, at the least.
+        unit = self.scenario.frame.data_slots * slow / self.scenario.frame_s if slow else 1
+        counts, alarm = dict(zip(Counts._fields, card.counts.T, strict=True)), card.alarm
+        return ServiceRates(
+            pfa,
+            float(np.median(card.thresholds)) if card.thresholds else nan,
+            *rate_with_interval(counts["detections"], counts["event_slots"], unit),
+            *rate_with_interval(counts["false_alarms"], counts["idle_slots"], unit),
+            undecided=card.undecided,
+            events=alarm.events,
+            events_caught=alarm.caught,
+            alarms_outside_events=alarm.false_alarms,
+            mean_delay_s=float(np.mean(alarm.delays_s)) if alarm.delays_s else nan,
+            longest_delay_s=max(alarm.delays_s, default=nan),
+            overhang_s=alarm.overhang_s,
+        )
+
+
+def rate_with_interval(
+    hits: NDArray[np.int64], slots: NDArray[np.int64], slots_per_decision: float
+) -> tuple[float, float, float]:
+    """A rate and its 95 % interval, from the counts of each frame.
+
+    A packet or a fade spoils many slots at once. So Wilson's interval is taken for the number of independent
+    decisions that would spread as much as batches of frames do (Korn and Graubard's effective sample size).
+    """
+    hits, slots = hits[slots > 0], slots[slots > 0]
+    if not len(slots):
+        return nan, nan, nan
+    rate, decisions = hits.sum() / slots.sum(), slots.sum() / slots_per_decision
+    if (batches := min(_BATCHES, len(slots))) > 1:
+        residuals = [part.sum() for part in np.array_split(hits - rate * slots, batches)]
+        variance = batches * np.var(residuals, ddof=1) / slots.sum() ** 2
+        variance *= (stats.t.ppf(0.975, batches - 1) / stats.norm.ppf(0.975)) ** 2
+        if variance > 0:
+            decisions = min(decisions, rate * (1 - rate) / variance)
+    low, high = wilson_interval(np.array(rate), decisions)
+    return float(rate), float(low), float(high)
