@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from sensors_sim.emulator.driver import Chain
 from sensors_sim.emulator.protocol import RefusalError
 from sensors_sim.scenario import Scenario
-from sensors_sim.signal.waveform import FULL_SCALE_COUNTS, Transmitter
+from sensors_sim.signal.converter import FULL_SCALE_COUNTS
+from sensors_sim.signal.waveform import Transmitter
 
 log = logging.getLogger(__name__)
 

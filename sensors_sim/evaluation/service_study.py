@@ -79,16 +79,17 @@ def choose_frames(scenario: Scenario, frames: int | None, quick: bool) -> int:
     """How long the live stream runs. By default it outlasts the scenario's timeline."""
     times = [each.frame for each in scenario.changes] + [each.frame for each in scenario.drops]
     last = max(times + [int(event.start_frame) for event in scenario.events])
+    truth, after = Truth(scenario), ceil(_AFTER_LAST_S / scenario.frame_s)
     if frames is None:
-        usual = ceil((_QUICK_RUN_S if quick else _RUN_S) / scenario.frame_s)
-        frames = min(
-            max(usual, 0 if quick else last + ceil(_AFTER_LAST_S / scenario.frame_s)), _MAX_USUAL_FRAMES
-        )
+        least = ceil((_QUICK_RUN_S if quick else _RUN_S) / scenario.frame_s)
+        least = least if quick else max(least, last + after)
+        # An event that is cut short would count as missed, so the run ends between events where it can.
+        ends = (end for end in range(least, least + after) if not truth.hypotheses(end).any())
+        frames = min(next(ends, least), _MAX_USUAL_FRAMES)
     if last >= frames:
         log.warning(
             "The scenario goes on to frame %d, but only %d frames are run. Raise --frames.", last, frames
         )
-    truth = Truth(scenario)
     for word, holds in (("with", np.any), ("without", lambda present: not present.all())):
         if not any(holds(truth.hypotheses(frame)) and not truth.is_mixed(frame) for frame in range(frames)):
             raise InputError(

@@ -48,8 +48,8 @@ class ServiceTrial:
 
     @cached_property
     def key(self) -> str:
-        plain = (RELEASE, self.scenario.model_dump_json(), self.rules, self.pfa, self.pfas, self.frames)
-        digest = hashlib.sha256(repr(plain).encode(errors="surrogatepass"))
+        plain = (RELEASE, self.scenario.model_dump(), self.rules, self.pfa, self.pfas, self.frames)
+        digest = hashlib.sha256(repr(plain).encode())
         for each in self.scenario.interferers:
             if each.recording is not None:
                 for burst in recorded_bursts(

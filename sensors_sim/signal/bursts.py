@@ -1,5 +1,6 @@
 """The transmissions in a user's recording, cut out so that a scenario can play them as packets."""
 
+import os
 from fractions import Fraction
 from pathlib import Path
 
@@ -55,4 +56,4 @@ def _read(path: Path, stated_rate: float | None, sample_rate: float) -> tuple[Co
 
 
 def _antennas(path: Path) -> int | None:
-    return None if ".sigmf" in path.name.lower() else 1
+    return 1 if os.path.isfile(path) and ".sigmf" not in path.name.lower() else None  # noqa: PTH113

@@ -11,7 +11,7 @@ import numpy as np
 
 from receiver.core.arrays import Complex
 from receiver.core.errors import InputError
-from receiver.core.files import drafts, require_writable
+from receiver.core.files import drafts, require_distinct, require_writable
 from receiver.core.names import is_unicode, plain_path, toml_value
 from receiver.formats.sigmf_files import DATA, META, base_path
 from receiver.formats.sigmf_writer import SigmfWriter
@@ -42,6 +42,8 @@ class SimulatedFiles:
 
 def write_simulation(transmitter: Transmitter, frames: int, base: Path, overwrite: bool) -> SimulatedFiles:
     files, truth = SimulatedFiles.beside(base), transmitter.truth
+    played = [each.recording for each in transmitter.scenario.interferers if each.recording]
+    require_distinct(asdict(files).values(), [*played, *(Path(f"{path}{META}") for path in played)])
     for path in asdict(files).values():
         require_writable(path)
         if os.path.lexists(path) and not overwrite:
@@ -63,7 +65,7 @@ def write_simulation(transmitter: Transmitter, frames: int, base: Path, overwrit
                 "The scenario's drops remove every sample. Shorten them, or ask for more frames."
             )
         shutil.move(writer.meta_path, meta)  # they differ if a link puts the samples in another directory
-        facts.write_text(json.dumps(describe_truth(transmitter, frames)) + "\n", "utf-8")
+        facts.write_text(json.dumps(describe_truth(transmitter, frames), default=os.fspath) + "\n", "utf-8")
         config.write_text(configuration_text(transmitter.scenario, plain_path(files.meta.name)), "utf-8")
     return files
 
@@ -78,7 +80,7 @@ def describe_truth(transmitter: Transmitter, frames: int) -> dict[str, Any]:
         "format": TRUTH_FORMAT,
         "version": TRUTH_VERSION,
         "training": transmitter.training,
-        "scenario": scenario.model_dump(mode="json"),
+        "scenario": scenario.model_dump(),
         "counts_per_unit": transmitter.counts_per_unit,
         "beacon": _pairs(transmitter.beacon),
         "sites": [{"frame": frame, **_describe_site(transmitter.site_at(frame))} for frame in starts],

@@ -12,10 +12,8 @@ from sensors_sim.scenario import Scenario
 from sensors_sim.scenario.history import History
 from sensors_sim.scenario.site import Site
 from sensors_sim.signal.air import Air
-from sensors_sim.signal.converter import FULL_SCALE_COUNTS, Converter, counts_per_unit
+from sensors_sim.signal.converter import Converter, counts_per_unit
 from sensors_sim.signal.truth import Truth
-
-__all__ = ["FULL_SCALE_COUNTS", "Transmitter"]
 
 
 class Transmitter:

@@ -73,7 +73,7 @@ def test_sweeps_vary_the_scenario_and_a_recording_is_part_of_a_points_key(tmp_pa
     late = "[[changes]]\nframe = 2000\npower_step_db = 1\n"
     (tmp_path / "site.toml").write_text(f"noise_db = 2\n{SITE}[[jammers]]\n[[interferers]]\n{played}{late}")
     site, noisy, wide, weak = planned(1)
-    assert (noisy.scenario.noise_db, wide.scenario.antennas, site.frames) == (5, 4, 2306)
+    assert (noisy.scenario.noise_db, wide.scenario.antennas, site.frames) == (5, 4, 2337)
     assert weak.scenario.interferers[0].power_db == (-5, 15)
     before, after = (draw_site(each.scenario).jammers[0] for each in (site, weak))
     assert (after.bearing_deg, after.power_db) == pytest.approx((before.bearing_deg, before.power_db - 10))

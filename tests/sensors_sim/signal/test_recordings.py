@@ -80,6 +80,17 @@ def test_simulate_writes_a_recording_its_truth_and_a_configuration_that_reads_it
     assert [(site["frame"], site["jammers"][0]["power_db"]) for site in truth["sites"]] == [(0, 10), (2, 15)]
 
 
+def test_a_scenario_plays_a_recording_beside_it_and_never_writes_over_it(recording, tmp_path):
+    played = '[[interferers]]\nkind = "recording"\nrecording = "live"\npackets_per_s = 50\n'
+    (tmp_path / "site.toml").write_text(f"antennas = 1\n[sensors]\ndecision_s = 0.1\npf = 0.5\n{played}")
+    transmitter = Transmitter(load_scenario(tmp_path / "site.toml"))
+    with pytest.raises(InputError, match="is an input"):
+        write_simulation(transmitter, 2, tmp_path / "live", True)
+    truth = json.loads(write_simulation(transmitter, 2, tmp_path / "new", False).truth.read_text())
+    assert Scenario(**truth["scenario"]) == transmitter.scenario
+    assert truth["frames"][1]["sending"] == np.flatnonzero(transmitter.truth.sending(1)).tolist() != []
+
+
 def test_simulate_copies_a_scenario_but_not_over_a_file(tmp_path):
     dfc("simulate", "nlos", "--copy", tmp_path / "mine.toml")
     assert "--overwrite" in dfc("simulate", "los", "--copy", tmp_path / "mine.toml", status=2).stderr
