@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -14,6 +14,7 @@ from receiver.outputs.subscriber import Subscriber
 _HISTORY_FRAMES = 600  # 10 s of default frames
 _HISTORY_ALARMS = 50
 _SHOWN_SLOTS = 512
+_BLIND = "BLIND: an event would go unnoticed."
 
 
 class _FrameSummary(NamedTuple):
@@ -26,6 +27,7 @@ class _FrameSummary(NamedTuple):
     detected: float  # share of the slots
     flagged: bool
     alarm: bool
+    erased: float  # share of the slots
 
 
 class Board:
@@ -34,6 +36,7 @@ class Board:
     def __init__(self, subscriber: Subscriber) -> None:
         self.subscriber = subscriber
         self.status: Status | None = None
+        self._reports: Counter[str] = Counter()  # alarms that named each of the status's sensors
         self._status_at = self._frame_at = time.monotonic()
         self._raised = False
         self._latest: Decisions | None = None
@@ -50,13 +53,21 @@ class Board:
     def fresh(self) -> bool:
         return self.status is not None and self.age_s < STALE_S
 
+    @property
+    def blind(self) -> bool:
+        """Whether an event could go unnoticed, as far as is known here."""
+        return not (self.fresh and self.status and self.status.sees)
+
+    def reports(self, sensor: str) -> int:
+        return self._reports[sensor]
+
     def faults(self) -> list[str]:
         """Why the service needs attention. Empty means that it is deciding and has no complaint."""
         status = self.status
         if status is None or not self.fresh:
             return [f"No status from {self.subscriber.endpoint} for {self.age_s:.0f} s."]
         idle = [] if status.state == "locked" else [f"Not deciding: the state is {status.state}."]
-        return idle + status.problems
+        return [*[_BLIND] * (not status.sees), *idle, *status.problems]
 
     def update(self, topic: str, fields: Fields) -> None:
         try:
@@ -64,8 +75,7 @@ class Board:
                 if topic == "decisions":
                     self._add_frame(Decisions.model_validate(fields))
                 elif topic == "alarm":
-                    self._alarms.appendleft(AlarmChange.model_validate(fields))
-                    self._raised = self._alarms[0].state == "raised"
+                    self._add_alarm(AlarmChange.model_validate(fields))
                 else:
                     self.status, self._status_at = Status.model_validate(fields), time.monotonic()
                     self._raised = self.status.alarm == "raised"
@@ -76,9 +86,11 @@ class Board:
         """All that the page shows."""
         with self._lock:
             statistics = self._latest.statistics if self._latest else []
+            erased = self._latest.erased or [] if self._latest else []
             return {
                 "endpoint": self.subscriber.endpoint,
                 "fresh": self.fresh,
+                "blind": self.blind,
                 "deciding": bool(self._latest) and time.monotonic() - self._frame_at < STALE_S,
                 "faults": self.faults(),
                 "status": self.status,
@@ -86,17 +98,37 @@ class Board:
                 "capacity": _HISTORY_FRAMES,
                 "frames": list(self._frames),
                 "slots": statistics[:_SHOWN_SLOTS],
+                "erased": [slot for slot in erased if 0 <= slot < _SHOWN_SLOTS],
+                "sending": self._latest.sending if self._latest else None,
                 "flags": self._latest.flags if self._latest else [],
                 "alarms": list(self._alarms),
                 "lost": self.subscriber.lost,
                 "malformed": self.subscriber.malformed,
             }
 
+    def _add_alarm(self, change: AlarmChange) -> None:
+        self._alarms.appendleft(change)
+        self._raised = change.state == "raised"
+        if self._raised and self.status:
+            names = {sensor.name for sensor in self.status.sensors or ()}
+            reports = self._reports + Counter(change.sensors)
+            self._reports = Counter({name: reports[name] for name in names})
+
     def _add_frame(self, frame: Decisions) -> None:
-        ordered = sorted(frame.statistics)
+        erased = set(frame.erased or ())
+        usable = [value for slot, value in enumerate(frame.statistics) if slot not in erased]
+        ordered = sorted(usable or frame.statistics)
         low, median, high = (ordered[len(ordered) * tenths // 10] for tenths in (1, 5, 9))
-        detected = sum(frame.decisions) / len(frame.decisions)
         self._frames.append(
-            _FrameSummary(low, median, high, frame.threshold, detected, bool(frame.flags), self._raised)
+            _FrameSummary(
+                low,
+                median,
+                high,
+                frame.threshold,
+                detected=sum(frame.decisions) / len(frame.decisions),
+                flagged=bool(frame.flags),
+                alarm=self._raised,
+                erased=1 - len(usable) / len(frame.statistics),
+            )
         )
         self._latest, self._frame_at = frame, time.monotonic()

@@ -44,6 +44,8 @@ def summary(topic: str, fields: Fields) -> bytes:
         ]
     elif topic == "alarm":
         parts = [f"{fields['state']}".upper() + f" at sample {fields['sample']}"]
+        if sensors := fields.get("sensors"):
+            parts.append(f"reported by {', '.join(sensors)}")
     else:
         parts = _status_parts(fields)
     clock = "-"
@@ -64,4 +66,5 @@ def _status_parts(status: Fields) -> list[str]:
     parts = [
         template.format(status[name]) for name, template in templates.items() if status[name] is not None
     ]
-    return [*parts, f"frames {status['counters']['frames']}", *status["problems"]]
+    blind = ["BLIND"] if status.get("blind") else []
+    return [*blind, *parts, f"frames {status['counters']['frames']}", *status["problems"]]

@@ -6,11 +6,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from receiver.monitor.board import Board
-from receiver.outputs.received import Status
+from receiver.outputs.received import Band, Sensor, Status
 
 _STATES = ("searching", "locked", "source-lost", "stopped")
+_SENSOR_STATES = ("ok", "silent", "stuck", "unknown")
 # Metric: the status field behind it, and its help text.
 _GAUGES = {
+    "expected_detection_ratio": ("expected_detection", "Detection rate that an event would have now."),
     "threshold": ("threshold", "Threshold on the rule's statistic."),
     "settled": ("settled", "1 once the threshold has caught up with the interference."),
     "carrier_offset_hertz": ("carrier_offset_hz", "Offset of the beacon from the nominal carrier."),
@@ -39,6 +41,9 @@ class BoardCollector(Collector):
         yield CounterMetricFamily("dfc_monitor_malformed", "Messages that it skipped.", subscriber.malformed)
         if board.status and board.fresh:
             yield from _status_metrics(board.status)
+            yield from _sensor_metrics(board.status.sensors or [], board)
+            if board.status.band:
+                yield from _band_metrics(board.status.band)
 
 
 def _status_metrics(status: Status) -> Iterator[Metric]:
@@ -47,6 +52,7 @@ def _status_metrics(status: Status) -> Iterator[Metric]:
         states.add_metric([state], state == status.state)
     yield states
     yield GaugeMetricFamily("dfc_alarm_raised", "1 during an event.", status.alarm == "raised")
+    yield GaugeMetricFamily("dfc_blind", "1 while an event would go unnoticed.", not status.sees)
     for name, (field, description) in _GAUGES.items():
         if (value := getattr(status, field)) is not None:
             yield GaugeMetricFamily(f"dfc_{name}", description, value)
@@ -60,3 +66,34 @@ def _status_metrics(status: Status) -> Iterator[Metric]:
     for name, total in status.counters.items():
         if not name.startswith("monitor_") and not name.endswith("_total"):  # these could clash with others
             yield CounterMetricFamily(f"dfc_{name}", f"The service's counter {name}.", total)
+
+
+def _sensor_metrics(sensors: list[Sensor], board: Board) -> Iterator[Metric]:
+    states = GaugeMetricFamily(
+        "dfc_sensor_state", "1 for the sensor's current state.", labels=["sensor", "state"]
+    )
+    levels = GaugeMetricFamily("dfc_sensor_snr_db", "Signal-to-noise ratio of its pulses.", labels=["sensor"])
+    reports = CounterMetricFamily("dfc_monitor_reports", "Alarms that named the sensor.", labels=["sensor"])
+    for name, sensor in {sensor.name: sensor for sensor in sensors}.items():  # Prometheus refuses duplicates
+        for state in dict.fromkeys((*_SENSOR_STATES, sensor.state)):
+            states.add_metric([name, state], state == sensor.state)
+        if sensor.snr_db is not None:
+            levels.add_metric([name], sensor.snr_db)
+        reports.add_metric([name], board.reports(name))
+    yield from (states, levels, reports)
+
+
+def _band_metrics(band: Band) -> Iterator[Metric]:
+    if band.hit_share is not None:
+        yield GaugeMetricFamily(
+            "dfc_band_hit_ratio", "Share of the slots that interference hits.", band.hit_share
+        )
+    if band.erased_share is not None:
+        yield GaugeMetricFamily("dfc_band_erased_ratio", "Share that it makes unusable.", band.erased_share)
+    yield GaugeMetricFamily("dfc_band_tones", "Steady carriers of others in the band.", len(band.tones))
+    offsets = GaugeMetricFamily("dfc_band_tone_offset_hertz", "From the sensors' carrier.", labels=["tone"])
+    powers = GaugeMetricFamily("dfc_band_tone_power_db", "Over the noise floor.", labels=["tone"])
+    for number, tone in enumerate(band.tones):
+        offsets.add_metric([str(number)], tone.offset_hz)
+        powers.add_metric([str(number)], tone.power_db)
+    yield from (offsets, powers)

@@ -5,9 +5,12 @@ const POLL_MS = 250;
 const PATIENCE_MS = 3000;
 const MARGIN = { left: 46, right: 14, top: 8, bottom: 20 };
 const DIAL_RADIUS = 155;
-const [LOW, MEDIAN, HIGH, THRESHOLD, DETECTED, FLAGGED, ALARM] = [0, 1, 2, 3, 4, 5, 6];
+const [LOW, MEDIAN, HIGH, THRESHOLD, DETECTED, FLAGGED, ALARM, ERASED] = [0, 1, 2, 3, 4, 5, 6, 7];
+const FAULTY = new Set(["silent", "stuck"]);
 // Every other counter counts something that went wrong.
-const ROUTINE = new Set(["frames", "slots", "samples", "detections", "alarms", "reloads"]);
+const ROUTINE = new Set([
+  "frames", "slots", "samples", "detections", "alarms", "reloads", "evidence_kept", "evidence_removed",
+]);
 const ALWAYS_SHOWN = new Set(["samples_lost", "samples_dropped", "frames_dropped", "lock_losses", "bad_messages"]);
 
 const byId = (id) => document.getElementById(id);
@@ -34,10 +37,13 @@ function tile(id, value, note, tone = "") {
   byId(id).querySelector("small").textContent = note;
 }
 
+const cell = (textContent) => Object.assign(document.createElement("span"), { textContent });
+
+// An entry is its tone, then its cells: texts or elements.
 function rows(id, entries, whenEmpty) {
-  const items = (entries.length ? entries : [[whenEmpty, "", "quiet"]]).map(([left, right, tone]) => {
-    const item = Object.assign(document.createElement("li"), { className: tone ?? "" });
-    item.append(...[left, right].map((textContent) => Object.assign(document.createElement("span"), { textContent })));
+  const items = (entries.length ? entries : [["quiet", whenEmpty]]).map(([className, ...cells]) => {
+    const item = Object.assign(document.createElement("li"), { className });
+    item.append(...cells.map((content) => (content instanceof Node ? content : cell(content))));
     return item;
   });
   byId(id).replaceChildren(...items);
@@ -82,19 +88,26 @@ function showHistory({ frames, capacity }) {
   const bars = (column, top) =>
     frames.map((frame, i) => (frame[column] ? `M${at(i - 1)} ${top}H${at(i)}V${bottom}H${at(i - 1)}Z` : "")).join("");
   draw(svg, "path", { class: "alarm", d: bars(ALARM, MARGIN.top) });
+  const erased = frames.map((frame, i) => [at(i), bottom - frame[ERASED] * (bottom - MARGIN.top)]);
+  draw(svg, "path", { class: "erased", d: trace([[at(0), bottom], ...erased, [x(1), bottom]]) });
   draw(svg, "path", { class: "flag", d: bars(FLAGGED, bottom - 6) });
   draw(svg, "path", { class: "band", d: trace([...series(HIGH), ...series(LOW).reverse()]) });
   draw(svg, "path", { class: "median", d: trace(series(MEDIAN)) });
   draw(svg, "path", { class: "threshold", d: trace(series(THRESHOLD)) });
 }
 
-function showSlots({ slots, frames }) {
+function showSlots({ slots, erased, frames }) {
   const svg = byId("slots");
   const threshold = frames.at(-1)?.[THRESHOLD] ?? 0;
-  const { x, y } = axes(svg, [...slots, threshold], [0, "data slot", slots.length || ""]);
+  const unusable = new Set(erased);
+  const usable = slots.map((value, i) => [i / slots.length, value]).filter((_, i) => !unusable.has(i));
+  const values = [...usable.map(([, value]) => value), threshold];
+  const { x, y, bottom } = axes(svg, values, [0, "data slot", slots.length || ""]);
   if (!slots.length) return;
   const dots = (over) =>
-    slots.map((value, i) => (value > threshold === over ? `M${x(i / slots.length)} ${y(value)}h0` : "")).join("");
+    usable.map(([share, value]) => (value > threshold === over ? `M${x(share)} ${y(value)}h0` : "")).join("");
+  const column = (i) => `M${x(i / slots.length)} ${MARGIN.top}V${bottom}H${x((i + 1) / slots.length)}V${MARGIN.top}Z`;
+  draw(svg, "path", { class: "erased", d: erased.map(column).join("") });
   draw(svg, "path", { class: "under", d: dots(false) });
   draw(svg, "path", { class: "over", d: dots(true) });
   draw(svg, "path", { class: "threshold", d: trace([[x(0), y(threshold)], [x(1), y(threshold)]]) });
@@ -124,15 +137,75 @@ function showJammers(status) {
     draw(svg, "circle", { cx, cy, r: 5 });
   }
   const entries = jammers.map((jammer) =>
-    [`Bearing ${jammer.bearing_deg?.toFixed(0) ?? "–"}°`, fixed(jammer.power_db, 1, "dB over noise")]);
+    ["", `Bearing ${jammer.bearing_deg?.toFixed(0) ?? "–"}°`, fixed(jammer.power_db, 1, "dB over noise")]);
   rows("jammers", entries, status?.jammer_count == null ? "Not known" : "None seen");
 }
 
-function showTiles({ status, raised, frames, flags, deciding }) {
+function showBand(band) {
+  const tones = band?.tones ?? [];
+  const svg = byId("tones");
+  const spanKhz = 50 * Math.ceil(Math.max(100, ...tones.map((tone) => Math.abs(tone.offset_hz) / 1000)) / 50);
+  const powers = [0, 30, ...tones.map((tone) => tone.power_db)];
+  const { x, y, bottom } = axes(svg, powers, [`−${spanKhz} kHz`, "carrier", `+${spanKhz} kHz`]);
+  for (const { offset_hz, power_db } of tones) {
+    const [cx, cy] = [x(0.5 + offset_hz / 2000 / spanKhz), y(power_db)];
+    draw(svg, "path", { class: "jammer", d: trace([[cx, bottom], [cx, cy]]) });
+    draw(svg, "circle", { cx, cy, r: 4 });
+  }
+  const share = (value) => fixed(value == null ? null : 100 * value, 1, "%");
+  const entries = band && [
+    ["", "Steady carriers (in dB over noise)", count(tones.length)],
+    ["", "Slots hit by bursts", share(band.hit_share)],
+    ["", "Slots erased", share(band.erased_share)],
+  ];
+  rows("band", entries ?? [], "Not known");
+}
+
+// Who is reporting: by the latest frame where it tells, and otherwise by the alarm that is up.
+function reporting({ status, raised, alarms, sending, deciding }) {
+  const sensors = status?.sensors ?? [];
+  if (!raised) return [];
+  if (deciding && sending) return sensors.filter((_, i) => sending[i] > 0.5).map(({ name }) => name);
+  return alarms[0]?.state === "raised" ? (alarms[0].sensors ?? []) : [];
+}
+
+function showSensors(data) {
+  const sensors = data.status?.sensors ?? [];
+  const reporters = new Set(reporting(data));
+  const fullScaleDb = Math.max(20, ...sensors.map(({ snr_db }) => snr_db ?? 0));
+  const faultsFirst = [...sensors].sort((a, b) => FAULTY.has(b.state) - FAULTY.has(a.state));
+  const entries = faultsFirst.map(({ name, state, snr_db }) => {
+    const level = Object.assign(cell(""), { className: "level" });
+    // The bar starts at -10 dB, since many weak sensors still add up.
+    level.style.width = `${snr_db == null ? 0 : Math.max(2, (100 * (snr_db + 10)) / (fullScaleDb + 10))}%`;
+    const reports = reporters.has(name) && !FAULTY.has(state);
+    const tone = FAULTY.has(state) ? "warn" : reports ? "bad" : state === "ok" ? "" : "quiet";
+    return [tone, name, level, fixed(snr_db, 1, "dB"), reports ? "reporting" : state];
+  });
+  rows("sensors", entries, "Not known");
+  const inState = (wanted) => sensors.filter(({ state }) => state === wanted).length;
+  const note = [...FAULTY, "unknown"].filter(inState).map((state) => `${inState(state)} ${state}`).join(" · ");
+  const known = inState("unknown") < sensors.length;
+  const faulty = sensors.some(({ state }) => FAULTY.has(state));
+  tile("working", known ? `${inState("ok")} of ${sensors.length}` : "–", note, faulty ? "warn" : "");
+}
+
+function showAlarms({ alarms }) {
+  const entries = alarms.map(({ state, time_ns, sensors }) => {
+    const who = state === "raised" && sensors?.length ? [`Reported by ${sensors.join(", ")}`] : [];
+    return [state === "raised" ? "bad" : "", state, moment(time_ns), ...who];
+  });
+  rows("alarms", entries, "None since the monitor started");
+}
+
+function showTiles({ status, raised, fresh, blind, frames, flags, deciding }) {
   const since = status.alarm_since_ns == null ? "" : `since ${moment(status.alarm_since_ns)}`;
   const locked = status.state === "locked";
   if (raised) tile("alarm", "RAISED", since, "bad");
-  else tile("alarm", locked ? "clear" : "blind", locked ? since : "no frames to decide on", locked ? "good" : "warn");
+  else if (blind) tile("alarm", fresh ? "blind" : "unknown", "an event would go unnoticed", "warn");
+  else tile("alarm", "clear", since, "good");
+  const expected = status.expected_detection;
+  tile("expected", percent(expected), expected == null ? "" : "if an event came now", blind ? "warn" : "");
   tile("state", status.state, `${count(status.counters.frames)} frames`, locked ? "good" : "warn");
   const detected = deciding ? frames.at(-1)[DETECTED] : null;
   tile("detected", percent(detected), [status.rule ?? "", ...flags].join(" · "), flags.length ? "warn" : "");
@@ -150,7 +223,7 @@ function showDrops({ status, lost, malformed }) {
   const entries = Object.entries(counters)
     .filter(([name, total]) => ALWAYS_SHOWN.has(name) || (total && !ROUTINE.has(name)))
     .sort(([, a], [, b]) => Math.sign(b) - Math.sign(a))
-    .map(([name, total]) => [name.replaceAll("_", " "), count(total), total ? "warn" : "quiet"]);
+    .map(([name, total]) => [total ? "warn" : "quiet", name.replaceAll("_", " "), count(total)]);
   rows("drops", entries, "None");
 }
 
@@ -163,12 +236,15 @@ function showFreshness(fresh, faults, headline) {
 }
 
 function show(data) {
-  showFreshness(data.fresh, data.faults, data.raised ? "ALARM" : data.status?.state);
+  const headline = [data.raised && "ALARM", data.blind && "BLIND"].filter(Boolean).join(" · ");
+  showFreshness(data.fresh, data.faults, headline || data.status?.state);
+  document.body.classList.toggle("blind", data.blind);
   document.body.classList.toggle("idle", !data.deciding);
   byId("source").textContent = data.endpoint + (data.status ? ` · up ${duration(data.status.uptime_s)}` : "");
   if (data.status) showTiles(data);
-  const alarms = data.alarms.map(({ state, time_ns }) => [state, moment(time_ns), state === "raised" ? "bad" : ""]);
-  rows("alarms", alarms, "None since the monitor started");
+  showSensors(data);
+  showAlarms(data);
+  showBand(data.status?.band);
   showDrops(data);
   showJammers(data.status);
   showHistory(data);

@@ -119,7 +119,8 @@ class _Routes(BaseHTTPRequestHandler):
             case "/health":
                 faults = board.faults()
                 status = HTTPStatus.SERVICE_UNAVAILABLE if faults else HTTPStatus.OK
-                return status, _JSON, to_json({"healthy": not faults, "problems": faults}) + b"\n"
+                health = {"healthy": not faults, "blind": board.blind, "problems": faults}
+                return status, _JSON, to_json(health) + b"\n"
         return HTTPStatus.NOT_FOUND, _TEXT, b"The routes are /, /metrics and /health.\n"
 
     def log_message(self, *_: object) -> None:

@@ -3,14 +3,27 @@
 import secrets
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
-VERSION = 1
-TOPICS = ("decisions", "alarm", "status")
+from receiver.core.messages import Message, Topic
 
-Fields = dict[str, Any]
+VERSION = 1
+TOPICS: tuple[Topic, ...] = ("decisions", "alarm", "status")
+
+Fields = dict[str, Any]  # a message on the wire; ``received.py`` checks those that come from outside
+
+
+class Stamped(NamedTuple):
+    """A message on its way out."""
+
+    message: Message
+    fields: Fields  # its own, with ``v``, ``run`` and ``seq``
+
+    @property
+    def topic(self) -> Topic:
+        return self.message[0]
 
 
 class Numbering:

@@ -3,6 +3,7 @@
 import errno
 import logging
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import msgpack
@@ -10,7 +11,8 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from receiver.core.errors import InputError
-from receiver.outputs.messages import Fields
+from receiver.outputs.messages import Fields, Stamped
+from receiver.outputs.sink import Run, Sink
 from receiver.settings.output import OutputSettings
 from receiver.transport.endpoints import bind, check_endpoint, is_local
 from receiver.transport.handshakes import FAILED, SocketEvents
@@ -129,3 +131,21 @@ class Publisher:
             raise (AddressUnavailableError if passing else InputError)(
                 f"Cannot publish on {self.endpoint}: {zmq.strerror(error.errno or 0)}. {stop} output.publish."
             ) from None
+
+
+class PublisherSink(Sink):
+    def __init__(self, run: Run) -> None:
+        self._publisher = Publisher(run.settings.output, run.settings.frame.data_slots)
+
+    def send(self, messages: Sequence[Stamped]) -> None:
+        for each in messages:
+            self._publisher.send(each.topic, each.fields)
+
+    def attend(self) -> None:
+        self._publisher.attend()
+
+    def close(self, patience_s: float) -> None:
+        self._publisher.close(patience_s)
+
+    def counters(self) -> Mapping[str, int]:
+        return self._publisher.counters

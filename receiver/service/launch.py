@@ -1,34 +1,34 @@
 """From a configuration file to a running service."""
 
 import gc
+import logging
 import sys
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from receiver.core.errors import InputError
 from receiver.core.tables import normalise_word
 from receiver.model import Model
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.publisher import AddressUnavailableError
+from receiver.outputs.sink import Run
 from receiver.service.capture import Capture
 from receiver.service.loop import Service
 from receiver.service.notify import Notifier
-from receiver.service.reload import Reloader
+from receiver.service.reload import Build, Reloader
 from receiver.service.signals import Controls
 from receiver.settings import Settings, load_settings
 from receiver.settings.compatibility import check_settings, expected_source
 from receiver.sources import open_source
-
-if TYPE_CHECKING:
-    from receiver.pipeline import Pipeline
 
 _OUTPUT_PATIENCE_S = 0.7  # for subscribers and disks, at the end
 _SOURCE_PATIENCE_S = 1.1  # for a radio to switch its beacon off
 # The loop gives up the GIL in every kernel. At Python's default of 5 ms to get it back, compiling a new rule
 # in the background would starve it.
 _SWITCH_INTERVAL_S = 2e-4
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def launch(invocation: Invocation, output: Path | None, controls: Controls) -> N
     settings, model = invocation.read()
     try:
         # Binding first shows a taken port at once, and lets waiting subscribers in before the first frame.
-        fanout = Fanout(settings, output)
+        fanout = Fanout(Run(settings, model, output))
     except AddressUnavailableError as error:
         if notifier.supervised:
             raise OSError(str(error)) from None  # systemd tries again after status 1, but not after 2
@@ -65,7 +65,7 @@ def launch(invocation: Invocation, output: Path | None, controls: Controls) -> N
     with ExitStack() as ending:
         ending.callback(fanout.close, _OUTPUT_PATIENCE_S)
         source = ending.enter_context(closing(open_source(settings)))
-        _, pipeline = _build(settings, model)
+        pipeline = _build(settings, model).pipeline
         ending.pop_all()
         capture = Capture(source)  # whose thread closes the source from here on
         ending.callback(capture.join, _SOURCE_PATIENCE_S)
@@ -77,7 +77,10 @@ def launch(invocation: Invocation, output: Path | None, controls: Controls) -> N
         Service(settings, pipeline, capture, fanout, reloader, notifier, controls).run()
 
 
-def _build(settings: Settings, model: Model) -> "tuple[Settings, Pipeline]":
+def _build(settings: Settings, model: Model) -> Build:
     from receiver.pipeline import Pipeline  # numba loads only once the quick checks pass
 
-    return settings, Pipeline(settings, model)
+    pipeline = Pipeline(settings, model)
+    for caution in pipeline.cautions:
+        log.warning("%s", caution)
+    return Build(settings, model, pipeline)

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING
 from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError, SourceLostError
 from receiver.core.messages import Message, State, Status
+from receiver.core.names import legible
 from receiver.outputs.fanout import Fanout
+from receiver.service.announcer import Announcer
 from receiver.service.capture import Capture, Item
-from receiver.service.logs import printable
 from receiver.service.losses import LossWatch
 from receiver.service.notify import Notifier
 from receiver.service.reload import Reloader
 from receiver.service.signals import Controls
 from receiver.settings import Settings
 from receiver.settings.source import is_address
+from receiver.transport.endpoints import check_endpoint
 
 if TYPE_CHECKING:
     from receiver.pipeline import Pipeline
@@ -42,16 +44,16 @@ class Service:
         notifier: Notifier,
         controls: Controls,
     ) -> None:
-        self._uri = settings.source.uri
+        self._uri, self._endpoint = settings.source.uri, check_endpoint(settings.output.publish)
         self._pipeline = pipeline
         self._capture = capture
         self._fanout = fanout
         self._reloader = reloader
         self._notifier = notifier
+        self._announcer = Announcer(notifier)
         self._controls = controls
         self._counters = Counter(source_losses=0, blocks_refused=0)
         self._own_state: State | None = None  # "source-lost" or "stopped", which outrank the pipeline's state
-        self._announced_state = ""
         self._source_problem: str | None = None
         self._started = self._last_block = self._last_tick = time.monotonic()
         self._busy_s = 0.0
@@ -60,12 +62,12 @@ class Service:
 
     def run(self) -> None:
         """Return at the end of the stream or when asked to stop."""
-        log.info("Ready: reading %s, publishing on %s.", self._uri, self._fanout.endpoint)
+        log.info("Ready: reading %s, publishing on %s.", self._uri, self._endpoint)
         self._fanout.attend()
         self._notifier.send("READY=1")
         self._report()
         try:
-            while not (self._controls.stop.is_set() or self._fanout.reader_left):
+            while not (self._controls.stop.is_set() or self._fanout.ends_run()):
                 self._handle(self._capture.take(_POLL_S))
                 self._attend()
         except EOFError:
@@ -92,6 +94,8 @@ class Service:
                 raise
             self._refuse(misfit)
             return
+        if isinstance(block, Block):
+            self._fanout.take_samples(block)
         changed = self._watch_losses()
         if self._own_state:
             self._own_state, self._source_problem, changed = None, None, True
@@ -136,7 +140,7 @@ class Service:
 
     def _attend(self) -> None:
         self._notifier.feed_watchdog()
-        if self._reloader.attend(self._pipeline):
+        if self._reloader.attend(self._pipeline, self._fanout):
             self._report()
         now = time.monotonic()
         if (elapsed_s := now - self._last_tick) >= _STATUS_INTERVAL_S:
@@ -162,7 +166,7 @@ class Service:
         outgoing: list[Message] = []
         for message in messages:
             if message[0] == "alarm":
-                log.info("Alarm %s at sample %d.", message[1]["state"], message[1]["sample"])
+                self._announcer.alarm(message[1])
             outgoing.append(("status", self._complete(message[1])) if message[0] == "status" else message)
         if outgoing:
             try:
@@ -181,12 +185,6 @@ class Service:
 
     def _complete(self, status: Status) -> Status:
         """Add what the pipeline cannot know to its status."""
-        state = self._own_state or status["state"]
-        problems = self._problems(status["problems"])
-        self._notifier.send(printable(" ".join([f"STATUS={state}, alarm {status['alarm']}.", *problems])))
-        if state != self._announced_state and state in ("locked", "searching"):
-            log.info("Locked to the beacon." if state == "locked" else "Searching for the beacon.")
-        self._announced_state = state
         counters = {
             "bad_messages": 0,
             "overflows": 0,
@@ -199,12 +197,14 @@ class Service:
             **self._reloader.counters,
             "log_dropped": self._controls.log.dropped,
         }
-        return {
+        completed: Status = {
             **status,
-            "state": state,
-            "problems": problems,
+            "state": self._own_state or status["state"],
+            "problems": [legible(problem) for problem in self._problems(status["problems"])],
             "uptime_s": round(time.monotonic() - self._started, 3),
             "load": round(self._load, 4),
             "backlog": round(self._capture.backlog, 4),
             "counters": counters,
         }
+        self._announcer.status(completed, found_in_samples=status["problems"])
+        return completed

@@ -5,9 +5,11 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from receiver.core.errors import InputError
+from receiver.model import Model
+from receiver.outputs.fanout import Fanout
 from receiver.service.signals import in_background
 from receiver.settings import Settings
 
@@ -17,20 +19,24 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
+class Build(NamedTuple):
+    settings: Settings
+    model: Model
+    pipeline: "Pipeline"
+
+
 class Reloader:
     """Builds the new pipeline, which may compile kernels, in the background while the old one decides."""
 
-    def __init__(
-        self, running: Settings, build: "Callable[[], tuple[Settings, Pipeline]]", asked: threading.Event
-    ) -> None:
+    def __init__(self, running: Settings, build: Callable[[], Build], asked: threading.Event) -> None:
         self.counters = Counter(reloads=0, reloads_refused=0)
         self.problem: str | None = None  # why the files are not what is running
         self._running = running
         self._build = build
         self._asked = asked
-        self._building: Future[tuple[Settings, Pipeline]] | None = None
+        self._building: Future[Build] | None = None
 
-    def attend(self, pipeline: "Pipeline") -> bool:
+    def attend(self, pipeline: "Pipeline", fanout: Fanout) -> bool:
         """Start or complete a reload. Returns whether one has just ended, for better or worse."""
         if self._building is None:
             if self._asked.is_set():
@@ -41,13 +47,14 @@ class Reloader:
             return False
         built, self._building = self._building, None
         try:
-            settings, fresh = built.result()
+            settings, model, fresh = built.result()
             pipeline.adopt(fresh)
         except Exception as error:
             self.counters["reloads_refused"] += 1
             self.problem = f"Reload refused, so the old model and settings stay: {error}"
             log.error("%s", self.problem, exc_info=not isinstance(error, InputError | OSError))
         else:
+            fanout.adopt(settings, model)
             self._report(settings)
         return True
 

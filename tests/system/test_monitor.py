@@ -1,10 +1,11 @@
 """``dfc monitor`` and ``dfc listen`` as processes, fed by a publisher that the test controls."""
 
 import json
+import re
 import sys
 from contextlib import contextmanager
 from pathlib import Path
-from subprocess import PIPE, Popen
+from subprocess import PIPE, Popen, run
 from urllib.parse import urlsplit
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -12,9 +13,18 @@ from prometheus_client.parser import text_string_to_metric_families
 from receiver.settings.output import DEFAULT_ENDPOINT
 from tests.support.browser import browser
 from tests.support.impostor import EXAMPLES
-from tests.support.processes import PATIENCE_S, dfc, get, running, wait_until
+from tests.support.processes import PATIENCE_S, dfc, get, require, running, wait_until
 
 MARKUP = "<img src=x onerror='window.ran=1'></script><script>window.ran=1</script>"
+RULES = Path(__file__).parents[2] / "prometheus" / "alerts.yml"
+SITE = {
+    "expected_detection": 0.82,
+    "sensors": [
+        {"name": "door", "state": "ok", "snr_db": 8.5},
+        {"name": MARKUP, "state": "silent", "snr_db": None},
+    ],
+    "band": {"tones": [{"offset_hz": -40e3, "power_db": 21.0}], "hit_share": 0.125, "erased_share": 0.05},
+}
 
 
 @contextmanager
@@ -63,6 +73,39 @@ def test_metrics_and_health_follow_the_service(service):
         assert process.wait(PATIENCE_S) == 0
 
 
+def test_sensors_the_band_and_blindness_reach_the_metrics_and_the_health_route(service):
+    with monitoring(service) as (_, url):
+        service.send("status", **SITE)
+        service.send("alarm", sensors=["door"])
+        wait_until(lambda: service.send("status", **SITE, blind=True) or metrics(url).get("dfc_blind"))
+        expected = {
+            "dfc_expected_detection_ratio": 0.82,
+            "dfc_sensor_state door ok": 1,
+            "dfc_sensor_state door silent": 0,
+            f"dfc_sensor_state {MARKUP} silent": 1,
+            "dfc_sensor_snr_db door": 8.5,
+            "dfc_monitor_reports_total door": 1,
+            "dfc_band_hit_ratio": 0.125,
+            "dfc_band_tone_offset_hertz 0": -40e3,
+            "dfc_healthy": 0,
+        }
+        service.send("status", **SITE, blind=True, counters={"alarms": 1})
+        exported = wait_until(lambda: "dfc_alarms_total" in (found := metrics(url)) and found)
+        assert expected.items() <= exported.items()
+        assert set(re.findall(r"dfc_\w+", RULES.read_text())) <= {name.split()[0] for name in exported}
+        status, health = get(url, "/health")
+        assert (status, json.loads(health)["blind"]) == (503, True)
+
+
+def test_promtool_accepts_the_alert_rules_and_sees_each_one_fire():
+    cases = Path(__file__).parents[1] / "data" / "alerts-test.yml"
+    for words in (("check", "rules", RULES), ("test", "rules", cases)):
+        run([require("promtool"), *words], check=True)
+    assert set(re.findall(r"alert: (\w+)", RULES.read_text())) == set(
+        re.findall(r"Dfc\w+", cases.read_text())
+    )
+
+
 def test_the_page_in_a_browser(service, tmp_path):
     def shows(selector, text, **status):
         wait_until(lambda: service.send("status", **status) or text in tab.text(selector))
@@ -85,6 +128,20 @@ def test_the_page_in_a_browser(service, tmp_path):
         )
         assert threshold < median  # higher on the screen
         assert (tab.text("#freshness"), tab.text("#banner")) == ("live", "")
+
+        tab.call(
+            "Emulation.setDeviceMetricsOverride", width=360, height=640, deviceScaleFactor=1, mobile=False
+        )
+        service.send("alarm", sensors=["door"])
+        shows("#sensors", f"{MARKUP}–silentdoor8.5 dBreporting", **SITE, alarm="raised")  # noqa: RUF001
+        assert "Reported by door" in tab.text("#alarms")
+        assert (tab.text("#working b"), tab.text("#expected b")) == ("1 of 2", "82 %")
+        assert "Slots hit by bursts12.5 %" in tab.text("#band")
+        shows("#alarm b", "blind", **SITE, blind=True, problems=["No sensor is heard."])
+        assert tab.text("#banner") == "BLIND: an event would go unnoticed.\nNo sensor is heard."
+        assert tab.text("title").startswith("BLIND")
+        in_view = "scrollTo(9999, 9999), [scrollX, scrollY > 0, banner.getBoundingClientRect().top]"
+        assert tab.evaluate(in_view) == [0, True, 0]
 
         service.send("decisions", statistics=[-1.7e308, 1.7e308], threshold=5e-324, flags=[MARKUP])
         service.send("alarm", time_ns=2**64 - 1)

@@ -83,7 +83,7 @@ def test_a_port_in_use_is_named_and_left_to_systemd_to_retry(station, supervisor
 def test_it_is_ready_without_a_source_and_follows_one_that_is_killed_and_restarted(station, supervisor):
     with station.running(NOTIFY_SOCKET=supervisor.getsockname(), WATCHDOG_USEC="2000000") as service:
         assert notices_until(supervisor, "READY=1") == ["READY=1"]
-        assert station.source in notices_until(supervisor, "STATUS=source-lost")[-1]
+        assert station.source in notices_until(supervisor, "STATUS=source-lost, BLIND")[-1]
         notices_until(supervisor, "WATCHDOG=1")
         recording = record(station.folder / "live", Transmitter(SCENARIO).blocks(25))
         for losses in (2, 3):
@@ -95,6 +95,7 @@ def test_it_is_ready_without_a_source_and_follows_one_that_is_killed_and_restart
             assert lost["counters"]["source_losses"] >= losses
         service.terminate()
         assert station.ended()["counters"]["frames"] == len(station.messages("decisions")) > 0
+    assert re.findall("BLIND|No longer blind", station.log)[:3] == ["BLIND", "No longer blind", "BLIND"]
 
 
 def test_a_hung_loop_starves_the_watchdog_but_still_stops(station, supervisor, model):
@@ -230,7 +231,7 @@ def test_the_journal_survives_a_full_disk_rotation_and_a_kill(station):
         return wait_until(met)
 
     station.configure(output=JOURNAL)
-    (path := station.folder / "alarms.jsonl").write_text(earlier := '{"topic":"alarm"}\n' * 1000)
+    (path := station.folder / "alarms.jsonl").write_text(earlier := '{"topic":"alarm","seq":0}\n' * 1000)
     with station.running(output=os.devnull) as service, Feed(station.source) as feed:
         # The limit leaves room for part of a line.
         resource.prlimit(service.pid, resource.RLIMIT_FSIZE, (len(earlier) + 20, resource.RLIM_INFINITY))

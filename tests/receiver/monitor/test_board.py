@@ -39,7 +39,10 @@ def test_a_frame_is_summarised_by_percentiles():
     board = new_board()
     frame = {"statistics": [float(value) for value in range(99, -1, -1)], "decisions": [1] * 20 + [0] * 80}
     board.update("decisions", EXAMPLES["decisions"] | frame)
-    assert board.snapshot()["frames"] == [(10, 50, 90, 1.5, 0.2, False, False)]
+    assert board.snapshot()["frames"] == [(10, 50, 90, 1.5, 0.2, False, False, 0)]
+    slots = {"statistics": [9e9, 1.0, 9e9, 2.0], "decisions": [0, 0, 0, 1], "erased": [0, 2]}
+    board.update("decisions", EXAMPLES["decisions"] | slots)
+    assert board.snapshot()["frames"][-1] == (1, 2, 2, 1.5, 0.25, False, False, 0.5)
 
 
 def test_history_is_bounded():
