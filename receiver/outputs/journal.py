@@ -8,10 +8,11 @@ from pathlib import Path
 
 from receiver.core.errors import InputError
 from receiver.core.files import require_writable, sync_directory
+from receiver.outputs.messages import TOPICS
 from receiver.outputs.spool import write_stream
 
 _LINE_START = b'{"topic":"'
-_TORN_MESSAGE = re.compile(rb'\{"topic":"(\w*"?$|(alarm|decisions|status)",)')
+_TORN_MESSAGE = re.compile(rb'\{"topic":"(\w*"?$|(%b)",)' % "|".join(TOPICS).encode())
 _HEAD_BYTES = 8192  # enough to tell what a file is
 
 
@@ -84,4 +85,4 @@ def _is_message(line: bytes) -> bool:
         fields = json.loads(line)
     except (ValueError, RecursionError):
         return _TORN_MESSAGE.match(line) is not None
-    return isinstance(fields, dict) and {"topic", "seq"} <= fields.keys()
+    return isinstance(fields, dict) and fields.get("topic") in TOPICS

@@ -84,6 +84,7 @@ def evaluate(
             "--jobs counts this machine's cores, which --scheduler does not use. Give one of them."
         )
 
+    from receiver.core.names import legible
     from sensors_sim.evaluation import request
     from sensors_sim.evaluation.execution import cluster_runner, local_runner
     from sensors_sim.evaluation.plots import figure_png, layout_png
@@ -112,7 +113,7 @@ def evaluate(
         results.write("layout.png", layout_png(seed))
     else:
         _print_rates(results.outcomes[figures[0].panels[0].trials[0].key], pfa)
-    print(f"Wrote to {output}, as CSV and PNG: {', '.join(figure.name for figure in figures)}")
+    print(f"Wrote to {legible(output)}, as CSV and PNG: {', '.join(figure.name for figure in figures)}")
 
 
 def _print_rates(outcome: "Outcome", pfa: float) -> None:

@@ -97,7 +97,7 @@ def test_lines_wait_for_a_directory_that_comes_back(tmp_path):
     [
         b"# Notes\nAn alarm looks like\n" + FIRST,
         b'{"topic":"home/door","payload":"open"}\n',
-        b'{"topic":"alarm"}',
+        b'{"topic":"weather","seq":0}',
     ],
 )
 def test_a_file_that_only_resembles_messages_is_not_appended_to(path, content):
