@@ -14,6 +14,8 @@ from receiver.core.errors import InputError
 from receiver.core.frame import BEACON_CHIPS
 from receiver.frontend import Break, Frame, FrontEnd, Preamble
 from receiver.frontend.gains import chain_gains
+from receiver.inspection.excerpt import Excerpt
+from receiver.inspection.missing_beacon import SEARCHED_FRAMES, explain_missing_beacon
 from receiver.settings import Settings
 
 MIN_FRAMES = 4
@@ -86,10 +88,12 @@ def capture_frames(
     frames: list[Frame] = []
     unconfirmed: Frame | None = None
     seen = waited = 0
+    excerpt = Excerpt(SEARCHED_FRAMES * layout.samples)
     for block in chain([first], stream):
         if (block.samples.shape[1], block.sample_rate) != (first.samples.shape[1], first.sample_rate):
             raise InputError("The input changed its antennas or sample rate midway. Record it again.")
         waited += len(block.samples)
+        excerpt.push(block)
         for event in front_end.push(block):
             match event:
                 case Frame():
@@ -104,6 +108,9 @@ def capture_frames(
             break
     frames += [unconfirmed] if unconfirmed else []
     kept = _largest_gain_epoch(frames[:most])
+    unheard = seen < min(MIN_FRAMES, waited / layout.samples - 3)  # a sidelobe can hold lock for a moment
+    if unheard and (cause := explain_missing_beacon(settings, excerpt.blocks)):
+        raise InputError(f"No beacon was found. {cause}")
     if len(kept) < MIN_FRAMES:
         raise InputError(_explain_shortage(len(kept), front_end.counters["samples"] / layout.samples))
     return Capture(

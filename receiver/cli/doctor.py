@@ -5,7 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
+from receiver.cli.options import Overwrite, SpectrogramPath
 from receiver.core.errors import InputError
+from receiver.core.names import legible
+
+_LONGEST_S = 10  # the samples are held in memory, so that measuring them cannot make the radio overflow
 
 
 def doctor(
@@ -13,8 +17,13 @@ def doctor(
         Path | None,
         Option("--config", "-c", metavar="CONFIG", help="The configuration; without one, only libraries."),
     ] = None,
+    seconds: Annotated[
+        float | None, Option(metavar="S", help="How long to listen, up to 10. [default: 30 frames]")
+    ] = None,
+    spectrogram: SpectrogramPath = None,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Check libraries, radio, model and sockets, and say how to mend what fails.
+    """Check libraries, radio, model, sockets and the band, and say how to mend what fails.
 
     It sets the radio up and listens for half a second, unless a service seems to be using it. Only the
     configured source is contacted. Exits 2 if a check fails.
@@ -23,9 +32,19 @@ def doctor(
     """
     from receiver.inspection.diagnosis import Verdict, diagnose
 
+    if seconds is not None and not 0 < seconds <= _LONGEST_S:
+        raise InputError(
+            f"--seconds must lie above 0, up to {_LONGEST_S}. For longer, use 'dfc record' and 'dfc inspect'."
+        )
+    if spectrogram:
+        from receiver.inspection.picture import check_picture_path
+
+        if config is None:
+            raise InputError("A spectrogram needs a source. Give a configuration with -c.")
+        check_picture_path(spectrogram, overwrite, [config])
     failed = []
-    for finding in diagnose(config):
-        print(f"{finding.verdict:<5} {finding.subject:<13} {finding.text}", flush=True)
+    for finding in diagnose(config, seconds, spectrogram):
+        print(f"{finding.verdict:<5} {finding.subject:<13} {legible(finding.text)}", flush=True)
         if finding.verdict is Verdict.FAIL:
             failed.append(finding.subject)
     if failed:

@@ -1,51 +1,85 @@
 """``dfc inspect``."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from receiver.cli.options import Overwrite, SpectrogramPath
 from receiver.core.errors import InputError
+from receiver.core.names import legible
 
 if TYPE_CHECKING:
+    from receiver.formats.recording import Recording
     from receiver.settings import Settings
 
 
 def inspect(
     recording: Annotated[
-        str, Argument(metavar="RECORDING", help="SigMF, raw samples, or .npy slot vectors.")
+        str, Argument(metavar="RECORDING", help="SigMF, WAV, raw samples, .npy and others.")
     ],
     config: Annotated[
         Path | None,
         Option("--config", "-c", metavar="CONFIG", help="Gives the frame, and describes a raw file."),
     ] = None,
     form: Annotated[
-        str | None, Option("--format", metavar="NAME", help="Of a raw file: cf32, ci16, ci8 or cu8.")
+        str | None, Option("--format", metavar="NAME", help="Of a raw file: cf32, ci16, cu8, ...")
     ] = None,
     antennas: Annotated[int | None, Option(metavar="N", help="Of a raw file; 1 if not given.")] = None,
     sample_rate: Annotated[float | None, Option(metavar="HZ", help="Where the file does not say.")] = None,
+    spectrogram: SpectrogramPath = None,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Describe a recording: format, length, gaps, levels, clipping, carrier and beacon.
+    """Describe a recording: format, length, gaps, levels, who else is in the band, and the beacon.
 
-    Example: dfc inspect training.sigmf-meta
+    If there is no beacon it says why, as far as the samples show it.
+
+    Example: dfc inspect training.sigmf-meta --spectrogram band.png
     """
-    from rich.console import Console
-    from rich.progress import Progress
-
-    from receiver.formats.sample_files import find_recording
-    from receiver.formats.slot_files import find_slots
-    from receiver.inspection.description import describe_recording, describe_slots
+    from receiver.formats.sample_files import find_file
+    from receiver.formats.slot_file import SlotFile
+    from receiver.inspection.description import describe_slots
+    from receiver.inspection.picture import check_picture_path
 
     flags = {"format": form, "antennas": antennas, "sample_rate": sample_rate}
     settings = _settings(recording, config, {key: value for key, value in flags.items() if value is not None})
-    if recording.lower().endswith(".npy"):
-        lines = list(describe_slots(find_slots(settings)))
+    if spectrogram:
+        check_picture_path(spectrogram, overwrite, [Path(recording)])
+    if not isinstance(found := find_file(settings), SlotFile):
+        _inspect_samples(found, settings, spectrogram)
+    elif spectrogram:
+        raise InputError(f"{recording} holds slot vectors, which have no spectrogram. Give samples.")
     else:
-        found = find_recording(settings)
-        console = Console(stderr=True)
-        with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-            task = progress.add_task("Reading", total=found.length)
-            lines = list(describe_recording(found, settings, lambda done: progress.advance(task, done)))
+        _print(describe_slots(found))
+
+
+def _inspect_samples(recording: "Recording", settings: "Settings", picture: Path | None) -> None:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from receiver.core.blocks import Block
+    from receiver.core.files import write_atomically
+    from receiver.inspection.description import describe_recording
+    from receiver.outputs.spectrogram import Spectrogram
+
+    console, spectrogram = Console(stderr=True), Spectrogram(recording.length)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Reading", total=recording.length)
+
+        def on_block(block: Block) -> None:
+            progress.advance(task, len(block.samples))
+            if picture:
+                spectrogram.push(block)
+
+        lines = list(describe_recording(recording, settings, on_block))
+    _print(lines)
+    if picture:
+        write_atomically(picture, spectrogram.png(Path(settings.source.uri).name, settings.frame.if_hz))
+        _print([("Spectrogram", legible(picture))])
+
+
+def _print(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
         print(f"{label:<12} {text}")
 

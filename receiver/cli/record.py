@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from receiver.cli.paths import file_to_write
 from receiver.core.errors import InputError
+from receiver.core.names import legible
 
 if TYPE_CHECKING:
     from receiver.formats.sigmf_writer import SigmfWriter
@@ -46,7 +47,8 @@ def record(
 
     if not 0 < seconds < math.inf:
         raise InputError(f"--seconds {seconds:g} is no length of time. Give a number above 0.")
-    settings = load_settings(config).with_values("source", uri=uri)
+    # Stored as they came, the samples suit the same configuration as their source.
+    settings = load_settings(config).with_values("source", uri=uri, swap_iq=False)
     for stop in (signal.SIGTERM, signal.SIGHUP):  # as Ctrl-C, so that a radio's beacon is switched off
         if signal.getsignal(stop) != signal.SIG_IGN:
             signal.signal(stop, signal.default_int_handler)
@@ -89,4 +91,5 @@ def _report(source: "Source", writer: "SigmfWriter") -> None:
     if faults := [f"{name} {count}" for name, count in source.counters.items() if count]:
         log.warning("The source counted: %s.", ", ".join(faults))
     if writer.length:
-        print(f"{writer.meta_path}: {writer.length} samples, {writer.duration_s:.3f} s, {writer.gaps} gap(s)")
+        size = f"{writer.length} samples, {writer.duration_s:.3f} s, {writer.gaps} gap(s)"
+        print(f"{legible(writer.meta_path)}: {size}")

@@ -15,6 +15,7 @@ class Block:
     sample_rate: float
     centre_hz: float | None = None  # what the radio was tuned to, where the source says
     after_gap: bool = False  # an unknown number of samples was lost just before this block
+    dated: bool = True  # False where a recording gives no date, so that ``time_ns`` only continues a count
 
 
 @dataclass(frozen=True, slots=True)

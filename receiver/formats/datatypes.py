@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from receiver.core.arrays import Samples
 from receiver.core.errors import InputError
+from receiver.core.names import excerpt
 
 _NAME = re.compile(r"c(f32|f64|i32|i16|i8|u32|u16|u8)(?:_(le|be))?")
 
@@ -16,7 +17,7 @@ _NAME = re.compile(r"c(f32|f64|i32|i16|i8|u32|u16|u8)(?:_(le|be))?")
 @dataclass(frozen=True)
 class Datatype:
     name: str
-    component: np.dtype[Any]  # of I or Q
+    component: np.dtype[Any]  # of I or Q; three opaque bytes for WAV's packed 24 bits
 
     @property
     def size(self) -> int:
@@ -32,6 +33,10 @@ class Datatype:
         """Whole samples as (time, antenna, 2). Native int16 and float32 are viewed, not copied."""
         values = raw.view(self.component).reshape(-1, antennas, 2)
         kind, width = self.component.kind, self.component.itemsize
+        if width == 3:
+            padded = np.zeros((*values.shape, 4), np.uint8)
+            padded[..., 1:] = raw.reshape(*values.shape, 3)
+            return np.asarray(padded.view("<i4")[..., 0] >> 8, np.float32)
         if width == 1:
             counts = values.astype(np.int16)
             return counts if kind == "i" else 2 * counts - 255  # an RTL-SDR's zero lies between two codes
@@ -39,6 +44,9 @@ class Datatype:
             values = (values ^ (1 << 8 * width - 1)).view(f"i{width}")
         with np.errstate(over="ignore", invalid="ignore"):  # the pipeline counts what is not finite
             return np.require(values, np.int16 if width == 2 else np.float32, ["C", "A"])
+
+
+PACKED_24 = Datatype("ci24_le", np.dtype("V3"))
 
 
 def parse_datatype(name: object) -> Datatype:
@@ -49,7 +57,7 @@ def parse_datatype(name: object) -> Datatype:
         return Datatype(word, np.dtype(f"{'>' if order == 'be' else '<'}{number[0]}{int(number[1:]) // 8}"))
     if _NAME.fullmatch(word.replace("r", "c", 1)):
         raise InputError(f"the datatype {word} is real-valued. The receiver needs complex (I/Q) samples.")
-    raise InputError(f"the datatype {name!r:.40} is unknown. Use a complex one, such as ci16_le or cf32_le.")
+    raise InputError(f"the datatype {excerpt(name)} is unknown. Use a complex one, like ci16_le or cf32_le.")
 
 
 def encode_samples(samples: Samples) -> tuple[str, memoryview]:

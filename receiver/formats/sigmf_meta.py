@@ -3,26 +3,26 @@
 What decides where the samples lie must be right. A date or frequency that makes no sense is left out.
 """
 
-import logging
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
 from receiver.core.errors import InputError
 from receiver.core.limits import MAX_ANTENNAS
-from receiver.core.timing import LATEST_DATE_NS, MAX_INDEX
+from receiver.core.names import excerpt
+from receiver.core.timing import MAX_INDEX
 from receiver.formats.datatypes import parse_datatype
-from receiver.formats.recording import Capture, Extent, Recording, Track
-
-log = logging.getLogger(__name__)
+from receiver.formats.dates import parse_datetime
+from receiver.formats.recording import Capture, Extent, Recording, Track, cut_short
 
 AFTER_GAP_KEY = "dfc:after_gap"  # ours: SigMF cannot say that an unknown number of samples is missing
-_EPOCH = datetime.fromtimestamp(0, UTC)
+MAX_CAPTURES = 300_000  # more than dfc record fits into the largest document
+MAX_FREQUENCY_HZ = 1e12  # in SigMF's schema
 _DATE_SLACK_S = 1.0  # some tools write whole seconds
+# Ours, and those published with SigMF, which describe the samples and do not change how they are stored.
+_KNOWN_EXTENSIONS = ("dfc", "antenna", "capture_details", "signal", "spatial", "traceability")
 
 Fields = Mapping[str, Any]
 
@@ -37,6 +37,7 @@ def global_fields(document: Fields) -> Fields:
 def parse_recording(document: Fields, data: Extent, form: str) -> Recording:
     """The recording that a metadata document describes, with its samples in ``data``."""
     fields = global_fields(document)
+    require_extensions(fields)
     if "core:datatype" not in fields:
         raise InputError('its metadata has no core:datatype. Add it to "global", for example "ci16_le".')
     datatype = parse_datatype(fields["core:datatype"])
@@ -47,29 +48,24 @@ def parse_recording(document: Fields, data: Extent, form: str) -> Recording:
     if sample_rate is None and fields.get("core:sample_rate") is not None:
         raise _wrong_value(fields, "core:sample_rate", "a number of samples per second, without a unit")
 
-    segments = _segments(document, _count(fields, "core:offset", 0))
     sample_bytes = antennas * datatype.size
     position, end = data.start, data.start + data.size - _count(fields, "core:trailing_bytes", 0)
-    captures: list[Capture] = []
-    offsets = []
-    for segment, start, promised in segments:
+    present, offsets = [], []
+    for segment, start, promised in _segments(document, _count(fields, "core:offset", 0)):
         position += _count(segment, "core:header_bytes", 0)
         available = max(0, end - position) // sample_bytes
         if length := available if promised is None else min(promised, available):
-            captures.append(_capture(segment, start, length, captures[-1] if captures else None, sample_rate))
+            present.append((segment, start, length))
             offsets.append(position)
             position += length * sample_bytes
         if promised is not None and length < promised:
             position = -1
             break
-    if not captures:
+    if not present:
         raise InputError(f"{data.path} holds no samples. Record or copy it again.")
-    recording = Recording(
-        form, (Track(data.path, datatype, antennas, tuple(offsets)),), tuple(captures), sample_rate
-    )
-    if position != end:
-        log.warning("%s is cut short. Reading the %d whole samples it holds.", data.path, recording.length)
-    return recording
+    track = Track(data.path, datatype, antennas, tuple(offsets))
+    recording = Recording(form, (track,), tuple(_captures(present, sample_rate)), sample_rate)
+    return recording if position == end else replace(recording, warnings=(cut_short(recording),))
 
 
 def _segments(document: Fields, offset: int) -> list[tuple[Fields, int, int | None]]:
@@ -78,6 +74,8 @@ def _segments(document: Fields, offset: int) -> list[tuple[Fields, int, int | No
     listed = [listed] if isinstance(listed, dict) else listed
     if not isinstance(listed, list) or not all(isinstance(segment, dict) for segment in listed):
         raise InputError('"captures" is not a list of objects. Mend the metadata.')
+    if len(listed) > MAX_CAPTURES:
+        raise InputError(f"it is past the limit of {MAX_CAPTURES:,} captures. Split the recording.")
     placed = []
     following: int | None = 0
     for segment in listed:
@@ -98,36 +96,47 @@ def _segments(document: Fields, offset: int) -> list[tuple[Fields, int, int | No
     ]
 
 
-def _capture(segment: Fields, start: int, length: int, before: Capture | None, rate: float | None) -> Capture:
-    index = _count(segment, "core:global_index", before.index + before.length if before else start)
-    centre_hz = _number(segment.get("core:frequency")) or (before.centre_hz if before else None)
-    capture = Capture(length, index, parse_datetime(segment.get("core:datetime")), centre_hz)
-    if before is None or index != before.index + before.length:
-        return replace(capture, after_gap=segment.get(AFTER_GAP_KEY) is True)
-    retuned = before.centre_hz not in (None, centre_hz)
-    paused = False
-    if rate and before.time_ns is not None and capture.time_ns is not None:
-        paused = (capture.time_ns - before.time_ns) / 1e9 > before.length / rate + _DATE_SLACK_S
-    return replace(capture, after_gap=segment.get(AFTER_GAP_KEY) is True or retuned or paused)
+def _captures(segments: list[tuple[Fields, int, int]], rate: float | None) -> Iterator[Capture]:
+    """From each segment's fields, first sample and length. A date or frequency holds for its segment only."""
+    expected: int | None = None  # the index that continues the segment before
+    tuned_hz: float | None = None
+    clock: tuple[int, int] | None = None  # the index and time of the last date, if no gap has come since
+    for segment, start, length in segments:
+        index = _count(segment, "core:global_index", start if expected is None else expected)
+        if index + length > MAX_INDEX:
+            raise InputError("core:global_index runs past the largest index. Mend the metadata.")
+        if _number(segment.get("sdrangel:sample_rate")) not in (None, rate) and rate:
+            raise InputError("its sample rate changes midway. Record it again with fixed settings.")
+        time_ns, centre_hz = parse_datetime(segment.get("core:datetime")), _frequency(segment)
+        after_gap = segment.get(AFTER_GAP_KEY) is True
+        if index == expected:
+            after_gap |= None not in (tuned_hz, centre_hz) and centre_hz != tuned_hz
+            if rate and clock and time_ns is not None:
+                after_gap |= abs((time_ns - clock[1]) / 1e9 - (index - clock[0]) / rate) > _DATE_SLACK_S
+        yield Capture(length, index, time_ns, centre_hz, after_gap)
+        if time_ns is not None:
+            clock = index, time_ns
+        elif after_gap or index != expected:
+            clock = None
+        expected, tuned_hz = index + length, centre_hz or tuned_hz
 
 
-def parse_datetime(value: object) -> int | None:
-    """Unix nanoseconds of an ISO 8601 date, taken as UTC if it names no zone."""
-    if not isinstance(value, str):
-        return None
-    try:
-        moment = datetime.fromisoformat(value.strip().upper())
-    except ValueError:
-        return None
-    seconds = (moment.replace(microsecond=0, tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
-    fraction = re.search(r"[.,]([0-9]{1,9})", value)
-    time_ns = seconds * 10**9 + (int(fraction[1].ljust(9, "0")) if fraction else 0)
-    return time_ns if 0 <= time_ns <= LATEST_DATE_NS else None
+def _frequency(segment: Fields) -> float | None:
+    """Tools write 0 when they do not know."""
+    centre_hz = _number(segment.get("core:frequency"))
+    return centre_hz if centre_hz and abs(centre_hz) <= MAX_FREQUENCY_HZ else None
 
 
-def format_datetime(time_ns: int) -> str:
-    seconds, nanoseconds = divmod(time_ns, 10**9)
-    return f"{_EPOCH + timedelta(seconds=seconds):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09d}Z"
+def require_extensions(fields: Fields) -> None:
+    """Refuse metadata that cannot be understood without an extension that is unknown here."""
+    listed = fields.get("core:extensions")
+    for extension in listed if isinstance(listed, list) else ():
+        required = isinstance(extension, dict) and extension.get("optional") in (False, "false")
+        if required and extension.get("name") not in _KNOWN_EXTENSIONS:
+            raise InputError(
+                f"it requires the SigMF extension {excerpt(extension.get('name'))}, which dfc lacks. If that "
+                'does not change how the samples are stored, set its "optional" to true.'
+            )
 
 
 def _number(value: object) -> float | None:
@@ -152,4 +161,4 @@ def _count(fields: Fields, key: str, default: int) -> int:
 
 
 def _wrong_value(fields: Fields, key: str, wanted: str) -> InputError:
-    return InputError(f"{key} is {fields[key]!r:.40}. Make it {wanted}.")
+    return InputError(f"{key} is {excerpt(fields[key])}. Make it {wanted}.")

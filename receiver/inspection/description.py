@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
-from receiver.core.timing import split_block
+from receiver.core.blocks import Block
+from receiver.formats.dates import format_datetime
 from receiver.formats.recording import Recording
-from receiver.formats.sigmf_meta import format_datetime
-from receiver.formats.slot_files import SlotFile
-from receiver.frontend import FrontEnd
-from receiver.inspection.survey import BeaconWatch, Levels
+from receiver.formats.slot_file import SlotFile
+from receiver.inspection.band_report import BandReport
+from receiver.inspection.levels import Levels
+from receiver.inspection.listening import Listener
 from receiver.settings import Settings
+from receiver.sources.swapped import swap_iq
 
 _LISTED_GAPS = 5
 _DEAD_RATIO = 0.03  # of the strongest antenna's rms: 30 dB down
@@ -23,11 +25,11 @@ def describe_slots(file: SlotFile) -> Lines:
     yield "Length", f"{file.slots} slots"
 
 
-def describe_recording(recording: Recording, settings: Settings, advance: Callable[[int], None]) -> Lines:
-    """Reads all of it, telling ``advance`` of each number of samples done."""
+def describe_recording(recording: Recording, settings: Settings, on_block: Callable[[Block], None]) -> Lines:
+    """Reads all of it, and shows each block to ``on_block``."""
     source, first = settings.source, recording.captures[0]
     rate = recording.sample_rate or source.sample_rate
-    told_antennas = recording.form != "raw" or "antennas" in source.model_fields_set
+    told_antennas = not recording.bare or "antennas" in source.model_fields_set
     told_rate = recording.sample_rate or "sample_rate" in source.model_fields_set
     yield "Format", f"{recording.form}, {recording.tracks[0].datatype.name}"
     yield "Antennas", f"{recording.antennas}{'' if told_antennas else ' (assumed: give --antennas)'}"
@@ -37,18 +39,20 @@ def describe_recording(recording: Recording, settings: Settings, advance: Callab
     yield "Length", f"{recording.length} samples, {recording.length / rate:.3f} s"
     yield from _gaps(recording)
 
-    levels, watch = Levels(recording.antennas), None
-    if abs(settings.frame.if_hz) < rate / 2:
-        watch = BeaconWatch(FrontEnd(settings.frame, recording.antennas, rate, source.max_offset_hz))
-    for block in recording.blocks(rate):
+    levels, listener = Levels(recording.antennas), Listener(settings, recording.antennas, rate)
+    for stored in recording.blocks(rate):
+        block = swap_iq(stored) if source.swap_iq else stored
         levels.push(block)
-        if watch:
-            for piece in split_block(block, settings.frame.samples):  # to see even a short spell of lock
-                watch.push(piece)
-        advance(len(block.samples))
+        listener.push(block)
+        on_block(block)
     yield from _levels(levels, recording.tracks[0].datatype.unit)
     yield "Carrier", _carrier(levels, rate, first.centre_hz)
-    yield "Beacon", _beacon(watch, settings, recording.length)
+    # A beacon that is there and not followed would pass for interference.
+    if not (cause := listener.explain_silence()) and (band := listener.survey()):
+        yield from BandReport(band, first.centre_hz).lines()
+    yield "Beacon", _beacon(listener, settings, recording.length)
+    if cause:
+        yield "Cause", cause
 
 
 def _gaps(recording: Recording) -> Lines:
@@ -92,14 +96,15 @@ def _carrier(levels: Levels, rate: float, centre_hz: float | None) -> str:
     )
 
 
-def _beacon(watch: BeaconWatch | None, settings: Settings, length: int) -> str:
-    if watch is None:
+def _beacon(listener: Listener, settings: Settings, length: int) -> str:
+    if not listener.if_in_band:
         return f"none: the IF of {settings.frame.if_hz / 1e3:+g} kHz is outside the band (-c sets another)."
-    if watch.snr_db is None:
+    if listener.snr_db is None:
         band = f"{settings.source.max_offset_hz / 1e3:g} kHz of {settings.frame.if_hz / 1e3:+g} kHz"
         brief = " The recording is under four frames long." if length < 4 * settings.frame.samples else ""
         return f"none within {band}.{brief}"
-    text = f"found, {watch.frames} whole frames, SNR {watch.snr_db:.1f} dB, offset {watch.offset_hz:+.0f} Hz"
-    if losses := watch.front_end.counters["lock_losses"]:
+    text = f"found, {listener.frames} whole frames, SNR {listener.snr_db:.1f} dB"
+    text += f", offset {listener.offset_hz:+.0f} Hz"
+    if losses := listener.lock_losses:
         text += f". Lock was lost {losses} time(s): samples may be missing unmarked."
     return text

@@ -1,10 +1,8 @@
 """The checks of ``dfc doctor``. Each does what the service would do, and reports the error it would get."""
 
-import math
 import platform
-import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from enum import StrEnum
 from importlib import import_module
 from importlib.metadata import version
@@ -15,18 +13,22 @@ import numpy as np
 
 from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError, SourceLostError
+from receiver.core.files import write_atomically
+from receiver.core.interrupts import unwinding
 from receiver.model import Model
 from receiver.radio.address import check_address, is_radio
+from receiver.radio.connection import find_board
 from receiver.radio.library import load_libiio, require_libiio_for
-from receiver.radio.link import find_board
 from receiver.settings import Settings, load_settings
-from receiver.sources import open_source
+from receiver.sources import open_source, read_blocks
 
 _LIBRARIES = {"numpy": "numpy", "scipy": "scipy", "numba": "numba", "pyzmq": "zmq", "msgpack": "msgpack"}
 _LISTEN_FRAMES = 30
 _PATIENCE_S = 10
 _QUIETEST_COUNTS = 4  # rms; below this, rounding to whole counts adds noticeably to the noise
 _WEAKEST_BEACON_DB = 15
+_BUSY = 0.05  # of the time, from which a channel is worth a note
+_MOST_BYTES = 2**27  # of samples held
 
 
 class Verdict(StrEnum):
@@ -41,7 +43,10 @@ class Finding(NamedTuple):
     text: str
 
 
-def diagnose(config: Path | None) -> Iterator[Finding]:
+def diagnose(
+    config: Path | None, seconds: float | None = None, picture: Path | None = None
+) -> Iterator[Finding]:
+    """Listens for ``seconds``, and draws their spectrogram as ``picture``."""
     yield (libraries := _attempt("libraries", _import_libraries))
     try:
         settings = None if config is None else load_settings(config)
@@ -69,7 +74,7 @@ def diagnose(config: Path | None) -> Iterator[Finding]:
     if port_taken:
         yield Finding(Verdict.NOTE, "samples", "Not tried: that would disturb a running service.")
     else:
-        yield from _check_samples(settings)
+        yield from _check_samples(settings, seconds, picture)
 
 
 def _attempt(subject: str, check: Callable[[], str], failure: Verdict = Verdict.FAIL) -> Finding:
@@ -137,9 +142,9 @@ def _identify_radio(settings: Settings) -> str:
     return f"{board.name} at {uri}"
 
 
-def _check_samples(settings: Settings) -> Iterator[Finding]:
+def _check_samples(settings: Settings, seconds: float | None, picture: Path | None) -> Iterator[Finding]:
     try:
-        received, faults = _listen(settings)
+        received, faults = _listen(settings, seconds)
     except (InputError, SourceLostError, OSError) as error:
         yield Finding(Verdict.FAIL, "samples", str(error))
         return
@@ -154,21 +159,28 @@ def _check_samples(settings: Settings) -> Iterator[Finding]:
     else:
         yield Finding(Verdict.OK, "samples", stream)
     yield _attempt("level", lambda: _check_level(blocks))
-    yield _check_beacon(settings, blocks)
+    yield from _check_air(settings, blocks)
+    if picture:
+        yield _attempt("spectrogram", lambda: _draw(settings, blocks, picture))
 
 
-def _listen(settings: Settings) -> tuple[list[Block | SlotBlock], str]:
+def _listen(settings: Settings, seconds: float | None) -> tuple[list[Block | SlotBlock], str]:
     """The first few frames of the source, and what it counted meanwhile."""
     blocks: list[Block | SlotBlock] = []
-    missing = _LISTEN_FRAMES * settings.frame.samples
-    with closing(open_source(settings)) as source, suppress(EOFError):
-        patience_s = _PATIENCE_S + missing / settings.source.sample_rate
-        deadline = time.monotonic() + patience_s
-        while missing > 0 and time.monotonic() < deadline:
-            if (block := source.read()) is not None:
-                blocks.append(block)
-                missing -= len(block.samples) if isinstance(block, Block) else missing
-    faults = ", ".join(f"{name} {count}" for name, count in source.counters.items() if count)
+    length = size = 0
+    with unwinding(), closing(open_source(settings)) as source:  # so that SIGTERM switches a beacon off
+        for block in read_blocks(source, _PATIENCE_S):
+            blocks.append(block)
+            if isinstance(block, SlotBlock):
+                break
+            if isinstance(first := blocks[0], Block) and block.samples.shape[1] != first.samples.shape[1]:
+                raise InputError("The source changed its number of antennas. Check the sender.")
+            length, size = length + len(block.samples), size + block.samples.nbytes
+            wanted = seconds * block.sample_rate if seconds else _LISTEN_FRAMES * settings.frame.samples
+            if length >= wanted or size >= _MOST_BYTES:
+                break
+    counted = {name: count for name, count in source.counters.items() if name != "calibration_frames"}
+    faults = ", ".join(f"{name} {count}" for name, count in counted.items() if count)
     if not blocks:
         raise InputError(f"No samples came ({faults or 'no faults'}). Check the source and source.uri.")
     return blocks, faults
@@ -189,24 +201,44 @@ def _check_level(blocks: list[Block]) -> str:
     return f"{levels}; no clipping"
 
 
-def _check_beacon(settings: Settings, blocks: list[Block]) -> Finding:
-    from receiver.frontend import FrontEnd
+def _check_air(settings: Settings, blocks: list[Block]) -> Iterator[Finding]:
+    from receiver.inspection.band_report import BandReport
+    from receiver.inspection.listening import Listener
 
-    antennas, rate = blocks[0].samples.shape[1], blocks[0].sample_rate
-    front_end = FrontEnd(settings.frame, antennas, rate, settings.source.max_offset_hz)
-    snr_db, offset_hz = -math.inf, None
+    listener = Listener(settings, blocks[0].samples.shape[1], blocks[0].sample_rate)
     for block in blocks:
-        front_end.push(block)
-        if front_end.beacon_snr_db is not None:
-            snr_db, offset_hz = front_end.beacon_snr_db, front_end.carrier_offset_hz
-    if offset_hz is None:
+        listener.push(block)
+    cause = listener.explain_silence()
+    yield _check_beacon(settings, listener.snr_db, listener.offset_hz, cause)
+    if not cause and (band := listener.survey()):  # a beacon that is not followed would pass for interference
+        troubled = (
+            ("Channel", "Quietest") if band.quietest != band.channel or band.channel.busy > _BUSY else ()
+        )
+        for label, text in BandReport(band, blocks[0].centre_hz).lines():
+            yield Finding(Verdict.NOTE if label in troubled else Verdict.OK, label.lower(), text)
+
+
+def _check_beacon(
+    settings: Settings, snr_db: float | None, offset_hz: float | None, cause: str | None
+) -> Finding:
+    if snr_db is None or cause:
         remedy = (
             "Raise radio.beacon_gain_db, and check the antenna on the first transmitter."
             if settings.radio.beacon
             else "Check that it is on, and source.carrier_hz, source.max_offset_hz and [frame]."
         )
-        return Finding(Verdict.FAIL, "beacon", f"None was heard. {remedy}")
+        return Finding(Verdict.FAIL, "beacon", f"None was heard. {cause or remedy}")
     text = f"{snr_db:.0f} dB above noise and jammers, carrier offset {offset_hz:+.0f} Hz"
     if snr_db < _WEAKEST_BEACON_DB:
         return Finding(Verdict.NOTE, "beacon", f"{text}. Aim for 20 dB: raise its power or move it closer.")
     return Finding(Verdict.OK, "beacon", text)
+
+
+def _draw(settings: Settings, blocks: list[Block], path: Path) -> str:
+    from receiver.outputs.spectrogram import Spectrogram
+
+    spectrogram = Spectrogram(sum(len(block.samples) for block in blocks))
+    for block in blocks:
+        spectrogram.push(block)
+    write_atomically(path, spectrogram.png(settings.source.uri, settings.frame.if_hz))
+    return str(path)

@@ -1,4 +1,4 @@
-"""Where samples come from. A new source is one file, and one line in a table here."""
+"""Where samples come from. A new source is one file, and one line in the table here."""
 
 import logging
 import time
@@ -10,6 +10,7 @@ from receiver.core.errors import InputError, SourceLostError
 from receiver.settings import Settings
 from receiver.settings.source import is_address
 from receiver.sources.source import Batched, Source
+from receiver.sources.swapped import SwappedSource
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +22,7 @@ _BY_SCHEME = {
     "ipc://": "zeromq:open_zeromq",
     "kraken://": "kraken:open_kraken",
 }
-_BY_SUFFIX = {".npy": "files:open_slots"}
-_OTHER_FILES = "files:open_recording"
+_FILES = "files:open_file"  # their formats have a table of their own, in formats/sample_files.py
 
 
 def open_source(settings: Settings) -> Source:
@@ -37,9 +37,9 @@ def open_source(settings: Settings) -> Source:
         if opener is None:
             raise InputError(f"Cannot read from {uri}. An address starts with {', '.join(_BY_SCHEME)}")
     else:
-        opener = next((name for end, name in _BY_SUFFIX.items() if uri.lower().endswith(end)), _OTHER_FILES)
+        opener = _FILES
     source: Source = resolve_name(f"{__name__}.{opener}")(settings)
-    return source
+    return SwappedSource(source) if settings.source.swap_iq else source
 
 
 def read_blocks(source: Source, patience_s: float = 10) -> Iterator[Block | SlotBlock]:

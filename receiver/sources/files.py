@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Generator
 
 from receiver.core.blocks import Block, SlotBlock
-from receiver.formats.sample_files import find_recording
-from receiver.formats.slot_files import find_slots
+from receiver.formats.sample_files import find_file
+from receiver.formats.slot_file import SlotFile
 from receiver.settings import Settings
 
 
@@ -31,9 +31,8 @@ class FileSource:
         self._blocks.close()
 
 
-def open_recording(settings: Settings) -> FileSource:
-    return FileSource(find_recording(settings).blocks(settings.source.sample_rate))
-
-
-def open_slots(settings: Settings) -> FileSource:
-    return FileSource(find_slots(settings).blocks())
+def open_file(settings: Settings) -> FileSource:
+    found = find_file(settings)
+    if isinstance(found, SlotFile):
+        return FileSource(found.blocks())
+    return FileSource(found.blocks(settings.source.sample_rate))

@@ -10,8 +10,8 @@ from receiver.core.blocks import Block
 from receiver.core.errors import InputError
 from receiver.core.timing import EARLIEST_DATE_NS, LATEST_DATE_NS, MAX_INDEX, arrival_time_ns, duration_ns
 from receiver.formats.datatypes import parse_datatype
+from receiver.formats.pmt import TagReader
 from receiver.settings import Settings
-from receiver.sources.pmt import TagReader
 from receiver.transport.dfc_stream import parse_header
 
 _COMPLEX = parse_datatype("cf32_le")

@@ -67,7 +67,7 @@ def replay(
         if training or frames:
             raise InputError("--training and --frames are for scenarios. A recording is sent as it is.")
         settings = load_settings(config) if config else Settings(sensors=SensorSettings(count=1))
-        blocks = recording_blocks(settings.with_values("source", uri=source), endless)
+        blocks = recording_blocks(settings.with_values("source", uri=source, swap_iq=False), endless)
     if (first := next(blocks, None)) is None:  # reading it also finds a bad file before anybody waits
         raise InputError("The scenario's drops remove every sample. Shorten them, or ask for more frames.")
     blocks = chain([first], blocks)

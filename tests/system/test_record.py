@@ -60,7 +60,7 @@ def test_it_is_valid_after_a_signal(tmp_path, record, stop, status):
     data = tmp_path / "out.sigmf-data"
     with running(*record, "--seconds", 5, "--input", sender.endpoint, stdout=subprocess.PIPE) as process:
         sender.send(Block(SAMPLES, 0, 0, 1e6))
-        wait_until(lambda: data.stat().st_size == SAMPLES.nbytes)
+        wait_until(lambda: data.exists() and data.stat().st_size == SAMPLES.nbytes)
         process.send_signal(stop)
         assert process.wait(PATIENCE_S) == status
     sender.close()

@@ -28,6 +28,7 @@ from tests.support.inputs import (
     save_sigmf,
 )
 from tests.support.processes import PATIENCE_S, dfc, free_port, running
+from tests.support.recorders import packed_24, wav_bytes
 
 # Levels that fit 8 bits, so that every form holds the very same samples.
 SCENARIO = (
@@ -121,8 +122,13 @@ def test_files_and_streams(site, tmp_path):
         raw(tmp_path / "r.cf32", (samples / 2048).astype("<f4")),
         raw(tmp_path / "r.cu8", ((samples + 255) // 2).astype("u1")),
         raw(tmp_path / "r.ci8", samples.astype("i1")),
+        raw(tmp_path / "8.wav", np.frombuffer(wav_bytes(((samples + 255) // 2).astype("u1")), "u1")),
+        raw(tmp_path / "24.wav", np.frombuffer(wav_bytes(packed_24(samples * 256), rf64=True), "u1")),
+        raw(tmp_path / "32.wav", np.frombuffer(wav_bytes(samples.astype("<i4") * 2**24), "u1")),
     ):
         site.check(site.decide(path))
+    np.save(tmp_path / "rx.npy", (samples @ [1j, 1]).T)
+    site.check(site.decide(tmp_path / "rx.npy", format="samples", swap_iq=True))
 
     with replayed(samples) as uri:
         site.check(site.decide(uri))

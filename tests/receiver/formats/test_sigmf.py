@@ -283,3 +283,86 @@ def test_any_archive(tmp_path, data, kind, size):
     path = tmp_path / "a.sigmf"
     path.write_bytes(data.draw(damaged(packed.getvalue(), within=3000)))
     read_or_refuse(path, 1200)
+
+
+def test_each_recording_of_an_archive_reads_the_data_beside_it(tmp_path):
+    path = save_collection(tmp_path / "r", SAMPLES, dataset="iq.dat")
+
+    def pack(name, folder_of):
+        with tarfile.open(tmp_path / name, "w") as tar:
+            tar.add(path, path.name)
+            for antenna in range(2):
+                tar.add(
+                    tmp_path / f"r-{antenna}.sigmf-meta", f"./{folder_of(antenna)}/r-{antenna}.sigmf-meta"
+                )
+                tar.add(tmp_path / f"r-{antenna}.sigmf-data", f"{folder_of(antenna)}/iq.dat")
+        return tmp_path / name
+
+    np.testing.assert_array_equal(joined(read_all(pack("apart.tar", str))), SAMPLES)
+    with pytest.raises(InputError, match=r"iq\.dat twice"):
+        read_all(pack("together.sigmf", lambda _: "both"))
+    (tmp_path / "r-0.sigmf-data").rename(tmp_path / "iq.dat")
+    with pytest.raises(InputError, match=r"same samples in iq\.dat"):
+        read_all(path)
+
+
+@given(st.lists(st.sets(st.integers(1, 299), max_size=4), min_size=2, max_size=2))
+def test_captures_that_only_continue_may_differ_between_antennas(tmp_path, cuts):
+    path = save_collection(tmp_path / "r", SAMPLES)
+    for antenna, own in enumerate(cuts):
+        captures = [capture(at, global_index=at + 50 * (at >= 200)) for at in sorted(own | {0, 200})]
+        save_sigmf(tmp_path / f"r-{antenna}", SAMPLES[:, antenna], antennas=1, captures=captures)
+    blocks = read_all(path)
+    np.testing.assert_array_equal(joined(blocks), SAMPLES)
+    indices = [block.index + n for block in blocks for n in range(len(block.samples))]
+    assert indices == [*range(200), *range(250, 350)]
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [
+        ([capture(0, datetime="2024-01-01T12:00:00.005Z", frequency=1e8)], "5 ms apart"),
+        ([capture(0, global_index=7, frequency=1e8)], "index of their first sample"),
+        ([capture(0, frequency=1e8), capture(9, global_index=10)], "gaps"),
+        ([capture(0, frequency=2e8)], "frequency"),
+    ],
+)
+def test_antennas_that_were_not_sampled_together(tmp_path, second, message):
+    path = save_collection(
+        tmp_path / "r", SAMPLES, captures=[capture(0, datetime="2024-01-01T12:00Z", frequency=1e8)]
+    )
+    save_sigmf(tmp_path / "r-1", SAMPLES[:, 1], antennas=1, captures=second)
+    with pytest.raises(InputError, match=message):
+        read_all(path)
+
+
+def test_a_collection_notices_a_changed_recording(tmp_path, caplog):
+    save_collection(tmp_path / "r", SAMPLES)
+    sigmf.SigMFCollection(["r-0.sigmf-meta", "r-1.sigmf-meta"], base_path=tmp_path).tofile(tmp_path / "c")
+    read_all(tmp_path / "c")
+    save_sigmf(tmp_path / "r-1", SAMPLES[:, 0], antennas=1, description="another")
+    read_all(tmp_path / "c")
+    assert [message.startswith("r-1 is not") for message in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize(("name", "optional"), [("packing", True), ("antenna", False), ("packing", False)])
+def test_only_an_unknown_and_required_extension_is_refused(tmp_path, name, optional):
+    meta = save_sigmf(
+        tmp_path / "r", SAMPLES, extensions=[{"name": name, "version": "1.0.0", "optional": optional}]
+    )
+    if (name, optional) == ("packing", False):
+        with pytest.raises(InputError, match="extension 'packing'"):
+            read_all(meta)
+    else:
+        assert len(joined(read_all(meta))) == 300
+
+
+def test_a_leap_second_and_a_clock_that_steps_back(tmp_path):
+    captures = [
+        capture(0, datetime="2016-12-31T23:59:60.5Z"),
+        capture(9),
+        capture(20, datetime="2016-12-31T23:00Z"),
+    ]
+    blocks = read_all(save_sigmf(tmp_path / "r", SAMPLES, captures=captures))
+    assert blocks[0].time_ns == 1_483_228_800_500_000_000
+    assert [block.after_gap for block in blocks] == [False, False, True]

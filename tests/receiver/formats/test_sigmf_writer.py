@@ -1,11 +1,15 @@
+import json
+
 import numpy as np
 import pytest
 import sigmf
 
 from receiver.core.blocks import Block
 from receiver.core.errors import InputError
+from receiver.core.files import write_atomically
+from receiver.formats import sigmf_document
 from receiver.formats.sigmf_writer import SigmfWriter
-from tests.support.inputs import counts, joined, read_all
+from tests.support.inputs import counts, joined, read_all, save_sigmf
 
 SAMPLES = counts(100, antennas=3)
 DATE_NS = 1_700_000_000_123_456_789
@@ -69,3 +73,50 @@ def test_a_directory_is_no_name(tmp_path):
 def test_no_samples_leave_no_files(tmp_path):
     write(tmp_path / "r", Block(SAMPLES[:0], 0, 0, 1e6))
     assert not contents(tmp_path)
+
+
+def test_a_copy_states_no_date_or_frequency_that_its_original_did_not(tmp_path):
+    captures = [
+        {"core:sample_start": 0, "core:datetime": "2024-01-01T12:00:00Z", "core:frequency": 9e8},
+        {"core:sample_start": 10, "core:global_index": 1010},
+        {"core:sample_start": 20, "dfc:after_gap": True, "core:frequency": 0},
+    ]
+    write(tmp_path / "copy", *read_all(save_sigmf(tmp_path / "r", SAMPLES, antennas=3, captures=captures)))
+    copied = json.loads((tmp_path / "copy.sigmf-meta").read_text())["captures"]
+    assert [(each.get("core:datetime"), each.get("core:frequency")) for each in copied] == [
+        ("2024-01-01T12:00:00.000000000Z", 9e8),
+        ("2024-01-01T12:00:00.001010000Z", None),
+        (None, None),
+    ]
+
+
+def test_many_gaps_are_each_on_disk_at_once_for_work_in_proportion(tmp_path, monkeypatch):
+    rewritten = []
+
+    def counted(path, content):
+        rewritten.append(len(content))
+        write_atomically(path, content)
+
+    monkeypatch.setattr(sigmf_document, "write_atomically", counted)
+    with SigmfWriter(tmp_path / "r") as writer:
+        for number in range(2000):
+            writer.write(Block(SAMPLES[:1], 2 * number, DATE_NS, 1e6, 9e8, after_gap=number == 50))
+            if number < 150:
+                assert len(json.loads(writer.meta_path.read_text())["captures"]) == number + 1
+    assert sum(rewritten) < 6 * writer.meta_path.stat().st_size
+    assert [block.index for block in read_all(writer.meta_path)] == list(range(0, 4000, 2))
+
+
+def test_annotations_are_sorted_and_valid(tmp_path):
+    with SigmfWriter(tmp_path / "r") as writer:
+        writer.annotate(50, 10, "later", "before any samples")
+        writer.write(Block(SAMPLES, 0, 0, 1e6))
+        writer.annotate(5, 20, "earlier", "")
+        theirs = sigmf.fromfile(writer.meta_path)
+    theirs.validate()
+    assert [each["core:label"] for each in theirs.get_annotations()] == ["earlier", "later"]
+
+
+def test_nothing_is_on_disk_before_the_first_samples(tmp_path):
+    with SigmfWriter(tmp_path / "r"):
+        assert not contents(tmp_path)

@@ -1,4 +1,4 @@
-"""Stepping over GNU Radio's serialised stream tags, which is the only way to find the samples behind them."""
+"""GNU Radio's serialised values: the tags before a message's samples, and a File Meta Sink's headers."""
 
 import struct
 from typing import Any
@@ -6,12 +6,15 @@ from typing import Any
 from receiver.core.errors import InputError
 
 # Type codes of GNU Radio's polymorphic types. All that follows a code is big-endian.
-_SYMBOL, _UNIFORM_VECTOR = 0x02, 0x0A
+_SYMBOL, _NULL, _UNIFORM_VECTOR = 0x02, 0x06, 0x0A
 _PAIRS = (0x07, 0x09)  # pair, dictionary entry
 _SEQUENCES = (0x08, 0x0C)  # vector, tuple
 _SCALAR_BYTES = {0x00: 0, 0x01: 0, 0x06: 0, 0x03: 4, 0x04: 8, 0x0B: 8, 0x0D: 8, 0x05: 16}
 _ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # u8, s8, ... s64, f32, f64, c32, c64
 _MAX_VALUES = 200_000  # in one message, which bounds the time that it can take
+
+_NUMBERS = {0x03: ">i", 0x04: ">d", 0x0B: ">Q", 0x0D: ">q"}
+_BOOLEANS = {0x00: True, 0x01: False}
 
 _TIME_KEY = b"\x02\x00\x07rx_time"
 _TIME_VALUE = struct.Struct(">6sQcd")  # a tuple of whole and fractional seconds
@@ -32,11 +35,22 @@ class TagReader:
         for _ in range(tags):
             (offset,) = self._unpack("<Q")
             key, value, _source = self._value(), self._value(), self._value()
-            if key == _TIME_KEY and len(value) == _TIME_VALUE.size:
-                prefix, seconds, code, fraction = _TIME_VALUE.unpack(value)
-                if (prefix, code) == (_TIME_PREFIX, b"\x04") and seconds < 2**32 and 0 <= fraction <= 1:
-                    times[offset] = seconds * 10**9 + round(fraction * 1e9)
+            if key == _TIME_KEY and (time_ns := _time_ns(value)) is not None:
+                times[offset] = time_ns
         return times
+
+    def read_numbers(self) -> dict[str, float]:
+        """Pass a dictionary, and return its numbers, switches and times. Times are in nanoseconds."""
+        numbers: dict[str, float] = {}
+        while (code := self._take(1)[0]) != _NULL:
+            if code not in _PAIRS or self._take(1)[0] not in _PAIRS:
+                raise InputError("it holds no dictionary.")
+            name, value = bytes(self._value()[3:]).decode("latin-1"), self._value()
+            if value[0] in _NUMBERS:
+                (numbers[name],) = struct.unpack(_NUMBERS[value[0]], value[1:])
+            elif (other := _BOOLEANS.get(value[0], _time_ns(value))) is not None:
+                numbers[name] = other
+        return numbers
 
     def _value(self) -> memoryview:
         """The bytes of the next value. Nesting is counted rather than recursed into."""
@@ -78,3 +92,12 @@ class TagReader:
         if self.position > len(self._message):
             raise InputError("it ends within its tags.")
         return self._message[start : self.position]
+
+
+def _time_ns(value: memoryview) -> int | None:
+    if len(value) != _TIME_VALUE.size:
+        return None
+    prefix, seconds, code, fraction = _TIME_VALUE.unpack(value)
+    if (prefix, code) == (_TIME_PREFIX, b"\x04") and seconds < 2**32 and 0 <= fraction <= 1:
+        return int(seconds * 10**9 + round(fraction * 1e9))
+    return None

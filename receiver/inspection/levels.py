@@ -1,4 +1,4 @@
-"""Measuring a recording in one pass: levels, spectrum, gaps and the beacon."""
+"""Measuring a recording in one pass: levels, clipping and the strongest carrier."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,6 @@ from scipy.fft import fft, fftfreq
 
 from receiver.core.arrays import Complex, Real
 from receiver.core.blocks import Block
-from receiver.frontend import Frame, FrontEnd
 from receiver.frontend.clipping import clipped_values
 
 _SEGMENT = 4096  # samples per spectrum
@@ -78,18 +77,3 @@ def _power_spectrum(signal: Complex) -> Real:
     segments = signal[: len(signal) // length * length].reshape(-1, length)
     spectra = fft((segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length), _SEGMENT)
     return np.asarray((spectra.real**2 + spectra.imag**2).sum(axis=0))
-
-
-class BeaconWatch:
-    """What the receiver's own front end makes of the samples."""
-
-    def __init__(self, front_end: FrontEnd) -> None:
-        self.front_end = front_end
-        self.frames = 0
-        self.snr_db: float | None = None  # these two as last seen in lock
-        self.offset_hz: float | None = None
-
-    def push(self, block: Block) -> None:
-        self.frames += sum(isinstance(event, Frame) for event in self.front_end.push(block))
-        if self.front_end.locked:
-            self.snr_db, self.offset_hz = self.front_end.beacon_snr_db, self.front_end.carrier_offset_hz

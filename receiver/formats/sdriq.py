@@ -1,0 +1,38 @@
+"""SDRangel's ``.sdriq``: a header of 32 bytes, then the samples of one antenna."""
+
+import struct
+import zlib
+from pathlib import Path
+
+from receiver.core.errors import InputError
+from receiver.formats.datatypes import parse_datatype
+from receiver.formats.dates import plausible_date
+from receiver.formats.file_format import FileFormat, NamedFile
+from receiver.formats.recording import Capture, Extent, Recording, unbroken
+from receiver.settings import Settings
+
+_HEADER = struct.Struct("<IQQI4xI")  # rate, tuning, Unix ms, bits per value, CRC-32 of all before it
+_DATATYPES = {16: "ci16_le", 24: "ci32_le"}
+
+
+def _has_header(head: bytes) -> bool:
+    if len(head) < _HEADER.size:
+        return False
+    *_, bits, checksum = _HEADER.unpack_from(head)
+    return bits in _DATATYPES and checksum == zlib.crc32(head[: _HEADER.size - 4])
+
+
+def _recognises(file: NamedFile) -> bool:
+    return _has_header(file.head) or file.suffix == ".sdriq"
+
+
+def _read(path: Path, _: Settings) -> Recording:
+    file = Extent.of_file(path)
+    if not _has_header(head := file.read(0, _HEADER.size)):
+        raise InputError("its SDRangel header is damaged. Mend it with SDRangel's rescuesdriq.")
+    rate, centre_hz, time_ms, bits, _checksum = _HEADER.unpack(head)
+    first = Capture(0, time_ns=plausible_date(time_ms * 10**6), centre_hz=float(centre_hz) or None)
+    return unbroken("SDRangel", file.after(_HEADER.size), parse_datatype(_DATATYPES[bits]), 1, first, rate)
+
+
+FORMAT = FileFormat(_recognises, _read)

@@ -1,0 +1,82 @@
+"""What ``dfc inspect`` and ``dfc doctor`` both learn from a stream: the beacon, and the band around it."""
+
+from receiver.core.blocks import Block
+from receiver.core.timing import split_block
+from receiver.frontend import Frame, FrontEnd
+from receiver.inspection.band import Band, OwnSignal, join_surveys, survey_band
+from receiver.inspection.excerpt import Excerpt
+from receiver.inspection.missing_beacon import SEARCHED_FRAMES, explain_missing_beacon
+from receiver.settings import Settings
+
+_SPAN_FRAMES = 128  # surveyed at once: 2 s by default
+_FEWEST_FRAMES = 0.4  # of those that the samples have room for
+
+
+class Listener:
+    """Runs the receiver's own front end, unless the IF lies outside the band."""
+
+    def __init__(self, settings: Settings, antennas: int, sample_rate: float) -> None:
+        layout = settings.frame
+        self.frames = 0
+        self.snr_db: float | None = None  # these two as last seen in lock
+        self.offset_hz: float | None = None
+        self.if_in_band = abs(layout.if_hz) < sample_rate / 2
+        self._settings, self._antennas, self._rate = settings, antennas, sample_rate
+        self._front_end = None
+        if self.if_in_band:
+            self._front_end = FrontEnd(layout, antennas, sample_rate, settings.source.max_offset_hz)
+        self._length = 0
+        self._start = Excerpt(SEARCHED_FRAMES * layout.samples)
+        self._span = Excerpt(_SPAN_FRAMES * layout.samples)
+        self._quiet_starts: list[int] = []  # within the span
+        self._with_beacon: list[Band] = []
+        self._without_beacon: list[Band] = []
+
+    @property
+    def lock_losses(self) -> int:
+        return self._front_end.counters["lock_losses"] if self._front_end else 0
+
+    def push(self, block: Block) -> None:
+        self._start.push(block)
+        self._length += len(block.samples)
+        for piece in split_block(block, self._settings.frame.samples):  # to see even a short spell of lock
+            if self._span.room(self._antennas) < len(piece.samples):
+                self._survey_span()
+            if self._front_end:
+                self._follow(self._front_end, piece)
+            self._span.push(piece)
+
+    def explain_silence(self) -> str | None:
+        """Why hardly a frame came, if so and the samples show it. A sidelobe can hold lock for a moment."""
+        expected = self._length / self._settings.frame.samples
+        if self.frames and self.frames >= _FEWEST_FRAMES * expected:
+            return None
+        return explain_missing_beacon(self._settings, self._start.blocks)
+
+    def survey(self) -> Band | None:
+        """Of all samples so far. Spans without lock are left out, since our signal may be in them unknown."""
+        self._survey_span()
+        layout = self._settings.frame
+        bands = self._with_beacon if self.frames else self._without_beacon
+        return (
+            join_surveys(bands, 3 * self._rate / (layout.quiet_slots * layout.slot_samples))
+            if bands
+            else None
+        )
+
+    def _follow(self, front_end: FrontEnd, piece: Block) -> None:
+        layout = self._settings.frame
+        before_data = (layout.quiet_slots + layout.roll_call_slots) * layout.slot_samples
+        for event in front_end.push(piece):
+            if isinstance(event, Frame):
+                self.frames += 1
+                self._quiet_starts.append(self._span.length + event.sample - piece.index - before_data)
+        if front_end.locked:
+            self.snr_db, self.offset_hz = front_end.beacon_snr_db, front_end.carrier_offset_hz
+
+    def _survey_span(self) -> None:
+        layout = self._settings.frame
+        own = OwnSignal(layout.if_hz + (self.offset_hz or 0), self._quiet_starts) if self.frames else None
+        if self._span.length and (band := survey_band(self._span.signal(), self._rate, layout, own)):
+            (self._with_beacon if own else self._without_beacon).append(band)
+        self._span, self._quiet_starts = Excerpt(_SPAN_FRAMES * layout.samples), []

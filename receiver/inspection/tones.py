@@ -1,0 +1,51 @@
+"""Steady carriers: the lines in the median of the quiet slots' periodograms. A median ignores packets."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.fft import fft, fftfreq
+
+from receiver.core.arrays import Complex
+from receiver.core.frame import FrameLayout
+
+_MOST_WINDOWS = 200
+_LOBE_BINS = 3  # to each side: the main lobe of the Blackman window
+_SIDELOBES = 1e-5  # a line this far under a stronger one nearby is part of it: the window's are at -58 dB
+_NEIGHBOURHOOD_BINS = 41  # in which the floor under a line is measured
+_FEW_WINDOWS = 8
+_MIN_PROMINENCE = {True: 30, False: 8}  # over that floor, by whether there are few windows to average
+
+
+class Tone(NamedTuple):
+    offset_hz: float  # from the tuning
+    level_db: float  # over the noise of a slot, were it at the carrier
+
+
+def find_tones(signal: Complex, rate: float, layout: FrameLayout, starts: list[int] | None) -> list[Tone]:
+    """The strongest first. ``starts`` are those of the quiet slots, or ``None`` to use all of the signal."""
+    length = layout.quiet_slots * layout.slot_samples
+    places = range(0, len(signal), length) if starts is None else starts
+    whole = [start for start in places if 0 <= start <= len(signal) - length]
+    if not (chosen := whole[:: len(whole) // _MOST_WINDOWS + 1]):
+        return []
+    window = np.blackman(length)
+    spectra = (fft(signal[start : start + length] * window[:, None], axis=0) for start in chosen)
+    power = np.median([np.vecdot(spectrum, spectrum).real for spectrum in spectra], axis=0)
+    floor = ndimage.percentile_filter(power, 30, _NEIGHBOURHOOD_BINS, mode="wrap")
+    is_line = (
+        (power == ndimage.maximum_filter1d(power, 2 * _LOBE_BINS + 1, mode="wrap"))
+        & (power > _MIN_PROMINENCE[len(chosen) < _FEW_WINDOWS] * np.maximum(floor, np.median(power)))
+        & (power > _SIDELOBES * ndimage.maximum_filter1d(power, _NEIGHBOURHOOD_BINS, mode="wrap"))
+    )
+    bins = fftfreq(length, 1 / length)
+    # The median of a periodogram's noise lies under its mean by about this (Wilson and Hilferty).
+    noise = np.median(power) / (1 - 1 / (9 * signal.shape[1])) ** 3
+    tones = []
+    for peak in np.flatnonzero(is_line & (abs(bins) > 1)):  # DC is the radio's own
+        steps = np.arange(-_LOBE_BINS, _LOBE_BINS + 1)
+        lobe = power.take(peak + steps, mode="wrap") - floor[peak]
+        offset_hz = (bins[peak] + lobe @ steps / lobe.sum()) * rate / length
+        level = lobe.sum() / noise * layout.pulse_samples / length
+        tones.append(Tone(float(offset_hz), 10 * float(np.log10(level))))
+    return sorted(tones, key=lambda tone: -tone.level_db)
