@@ -41,7 +41,7 @@ class _Inquiry:
         self._settings, self._source, self._layout = settings, settings.source, settings.frame
         self._blocks, self._signal = excerpt.blocks, excerpt.signal()
         self._rate, self._antennas = excerpt.blocks[0].sample_rate, self._signal.shape[1]
-        found = None if is_address(self._source.uri) else read_file(settings)
+        found = read_file(settings) if self._source.uri and not is_address(self._source.uri) else None
         self._file = found if isinstance(found, Recording) else None
         self._gnuradio = self._file is None and self._source.format == "gnuradio"
         # Whether the antennas and the rate are the configuration's word, not the source's own.
