@@ -41,14 +41,14 @@ def best(rules, *conditions):
 
 
 def unjammed(setup):
-    yield "`llr` less the best other rule", rate("llr", setup) - best((*UNAWARE, "wl1"), setup)
-    yield "`llr` less `wl1`", rate("llr", setup) - rate("wl1", setup)
+    yield "`llr` minus the best other rule", rate("llr", setup) - best((*UNAWARE, "wl1"), setup)
+    yield "`llr` minus `wl1`", rate("llr", setup) - rate("wl1", setup)
     for first, second in (("igmm", "is"), ("is", "nlos")):
-        yield f"`{first}` less `{second}`", rate(first, setup) - rate(second, setup)
+        yield f"`{first}` minus `{second}`", rate(first, setup) - rate(second, setup)
     for noise_db, rules in ((0, ("llr", "wl1", *UNAWARE)), (15, ("is", "nlos"))):
         for rule in rules:
             few, many = (rate(rule, setup, None, antennas, noise_db) for antennas in (2, 6))
-            yield f"`{rule}`: 6 antennas less 2, at {noise_db} dBm", many - few
+            yield f"`{rule}`: 6 antennas minus 2, at {noise_db} dBm", many - few
 
 
 def jammed(jammers):
@@ -56,25 +56,25 @@ def jammed(jammers):
         return rate(f"{rule}-glrt", setup, jammers, **point) - rate(rule, setup, jammers, **point)
 
     for (setup, words), rule in product(SETUPS.items(), UNAWARE):
-        yield f"{words}: `{rule}-glrt` less `{rule}`", lead(rule, setup)
+        yield f"{words}: `{rule}-glrt` minus `{rule}`", lead(rule, setup)
     for rule in UNAWARE:
-        yield f"LOS: `{rule}-glrt` less `{rule}`, at 20 dBm", lead(rule, "los", noise_db=20)
+        yield f"LOS: `{rule}-glrt` minus `{rule}`, at 20 dBm", lead(rule, "los", noise_db=20)
     for (setup, words), rule in product(SETUPS.items(), GLRTS):
         yield (
-            f"{words}: `{rule}`, 10 antennas less 3",
+            f"{words}: `{rule}`, 10 antennas minus 3",
             rate(rule, setup, jammers, 10) - rate(rule, setup, jammers, 3),
         )
     for rule in UNAWARE:
         growth = lead(rule, "los", antennas=10) - lead(rule, "los", antennas=3)
-        yield f"LOS: lead over `{rule}`, 10 antennas less 3", growth
+        yield f"LOS: lead over `{rule}`, 10 antennas minus 3", growth
     for (setup, words), other in product(SETUPS.items(), ("igmm-glrt", "nlos-glrt")):
         yield (
-            f"{words}: `is-glrt` less `{other}`",
+            f"{words}: `is-glrt` minus `{other}`",
             rate("is-glrt", setup, jammers) - rate(other, setup, jammers),
         )
     for setup, words in SETUPS.items():
         ours = rate("adaptive", setup, jammers)
-        yield f"{words}: `adaptive` less the paper's best", ours - best((*UNAWARE, *GLRTS), setup, jammers)
+        yield f"{words}: `adaptive` minus the paper's best", ours - best((*UNAWARE, *GLRTS), setup, jammers)
 
 
 def print_table(headings, columns):
