@@ -18,7 +18,7 @@ def is_radio(uri: str) -> bool:
     return uri.lower().startswith(("ip:", "usb:"))
 
 
-def check_address(uri: str) -> str:
+def check_address(uri: str, setting: str = "source.uri") -> str:
     """The URI as libiio wants it, provided that it names exactly one radio."""
     scheme, _, rest = uri.partition(":")
     address = f"{scheme.lower()}:{rest.strip()}"
@@ -27,7 +27,7 @@ def check_address(uri: str) -> str:
         if match and int(match.groupdict().get("port") or 0) < 2**16:
             return address
     raise InputError(
-        f"source.uri = {uri!r} does not name one radio, and none is searched for. Write ip:HOST, "
+        f"{setting} = {uri!r} does not name one radio, and none is searched for. Write ip:HOST, "
         "ip:HOST:PORT or usb:BUS.DEVICE.INTERFACE. A Pluto on its USB cable is ip:192.168.2.1."
     )
 

@@ -99,8 +99,17 @@ class Link:
         whole = len(raw) // (4 * antennas)
         return np.frombuffer(raw, "<i2", 2 * antennas * whole).reshape(whole, antennas, 2)
 
-    def overflowed(self) -> bool:
-        """Whether the radio has dropped samples. Ask after every ``receive``.
+    def loss(self, received: NDArray[np.int16]) -> str | None:
+        """The counter of the loss that has come to light, if any. Ask after every ``receive``.
+
+        Nothing says where it lies: it may be in any buffer that the radio has queued, so restart the buffer.
+        """
+        if len(received) < self._settings.radio.buffer_samples:
+            return "short_reads"
+        return "overflows" if self._overflowed() else None
+
+    def _overflowed(self) -> bool:
+        """By the radio's flag, or by the clock.
 
         Each refill clears the radio's flag, so an overflow between this question and the next refill leaves
         no trace there. For that case, the time spent outside refills is a lower bound on the radio's queue.

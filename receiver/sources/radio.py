@@ -132,10 +132,8 @@ class RadioSource:
             samples = link.receive()
             time_ns = self._start_time_ns(len(samples))
             link.radio.watch.check(len(samples) / self._settings.source.sample_rate)
-            short = len(samples) < self._settings.radio.buffer_samples
-            if short or link.overflowed():
-                # The flag does not say where: the gap may lie in any buffer that the radio has queued.
-                self._count("short_reads" if short else "overflows")
+            if loss := link.loss(samples):
+                self._count(loss)
                 self._mark_gap()
                 link.restart_buffer()
             else:

@@ -8,7 +8,7 @@ from collections.abc import Container, Iterable
 import numpy as np
 
 from sensors_sim.emulator.buffers import LOST_SAMPLES, ReceiveBuffer, columns
-from sensors_sim.emulator.dac import Playback
+from sensors_sim.emulator.dac import Emission, Playback
 from sensors_sim.emulator.driver import Driver
 from sensors_sim.emulator.faults import Fault
 from sensors_sim.emulator.inputs import Antennas, Inputs
@@ -29,12 +29,14 @@ class Board:
         self.kernel_buffers = dict.fromkeys((driver.rx_core, driver.tx_core), _DEFAULT_KERNEL_BUFFERS)
         self.clients = dict.fromkeys(self.kernel_buffers, 0)  # of each core's buffer
         self.playback: Playback | None = None
-        self.inputs = Inputs(
-            antennas, lambda: self.playback if self.playback and self.playback.pushed else None
-        )
+        self.inputs = Inputs(antennas, self.emission)
         self._capture: ReceiveBuffer | None = None
         self._lock = threading.Lock()  # held while a request touches the driver
         self._capture_lock = threading.Lock()  # held while samples are made, and taken before the other
+
+    def emission(self) -> Emission | None:
+        playback = self.playback
+        return Emission(playback, self.driver.outputs()) if playback and playback.pushed else None
 
     def read_attribute(self, attribute: Attribute) -> str:
         with self._lock:

@@ -18,7 +18,7 @@ class ReceiveBuffer:
     def __init__(
         self, inputs: Inputs, samples: int, mask: int, kernel_buffers: int, sample_rate: float
     ) -> None:
-        inputs.antennas.set_rate(sample_rate)
+        inputs.start(sample_rate)
         if inputs.position:
             inputs.skip(LOST_SAMPLES)
         self.mask, self.samples = mask, samples

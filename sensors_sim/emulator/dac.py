@@ -5,11 +5,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.radio.transmitter import DAC_SHIFT
+from sensors_sim.emulator.driver import Output
 from sensors_sim.emulator.protocol import RefusalError
 
 _HISTORY_SAMPLES = 2**20  # kept for a listener that is behind another
@@ -117,6 +119,13 @@ class Playback:
         self.position = position
         while self._chunks and self._chunks[0][0] + len(self._chunks[0][1]) < position - _HISTORY_SAMPLES:
             self._chunks.popleft()
+
+
+class Emission(NamedTuple):
+    """What a board is sending, and how its transmitters are set."""
+
+    playback: Playback
+    outputs: list[Output]
 
 
 class Listener:

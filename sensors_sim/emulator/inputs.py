@@ -6,14 +6,15 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from sensors_sim.emulator.dac import Listener, Playback
+from sensors_sim.emulator.dac import Emission, Listener
 from sensors_sim.emulator.driver import Chain
 
 _TONE_COUNTS, _TONE_PERIOD_SAMPLES = 2047, 32
 
 
 class Antennas(Protocol):
-    def set_rate(self, sample_rate: float) -> None: ...
+    def start(self, sample_rate: float, own: Emission | None) -> None:
+        """A capture begins, while the board itself sends ``own``."""
 
     def skip(self, samples: int) -> None: ...
 
@@ -22,26 +23,32 @@ class Antennas(Protocol):
 
 
 class Inputs:
-    def __init__(self, antennas: Antennas, playing: Callable[[], Playback | None]) -> None:
-        self.antennas = antennas
+    def __init__(self, antennas: Antennas, own: Callable[[], Emission | None]) -> None:
+        self._antennas = antennas
         self.position = 0  # samples that have gone by
-        self._playing = playing
+        self._own = own
         self._loopback = Listener()
         self._rng = np.random.default_rng(0)
 
+    def start(self, sample_rate: float) -> None:
+        self._antennas.start(sample_rate, self._own())
+
     def skip(self, samples: int) -> None:
-        self.antennas.skip(samples)
-        if playback := self._playing():
-            self._loopback.advance(playback, samples)
+        self._antennas.skip(samples)
+        if own := self._own():
+            self._loopback.advance(own.playback, samples)
         self.position += samples
 
     def take(self, samples: int, chains: Sequence[Chain]) -> NDArray[np.int16]:
         """(time, antenna, 2) counts."""
         modes = np.array([chain.test_mode for chain in chains])
+        if all(modes == "loopback"):
+            self.position += samples
+            return self._looped(samples, len(chains))
         if all(modes):
             counts = np.zeros((samples, len(chains), 2), np.int16)
         else:
-            counts = self.antennas.take(samples, chains)
+            counts = self._antennas.take(samples, chains)
         if "loopback" in modes:
             counts[:, modes == "loopback"] = self._looped(samples, len(chains))[:, modes == "loopback"]
         if "bist_prbs" in modes:
@@ -54,7 +61,7 @@ class Inputs:
         return counts
 
     def _looped(self, samples: int, channels: int) -> NDArray[np.int16]:
-        if (playback := self._playing()) is None:
+        if (own := self._own()) is None:
             return np.zeros((samples, channels, 2), np.int16)
-        start = int(self._loopback.advance(playback, samples))
-        return playback.read(start, start + samples)
+        start = int(self._loopback.advance(own.playback, samples))
+        return own.playback.read(start, start + samples)

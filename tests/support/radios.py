@@ -14,13 +14,14 @@ from receiver.settings import Settings
 from receiver.sources.radio import open_radio
 from sensors_sim.emulator.air import Air
 from sensors_sim.emulator.board import Board
+from sensors_sim.emulator.cable import DEFAULT_ATTENUATION_DB, cabled_boards
 from sensors_sim.emulator.descriptions import BOARDS, describe
 from sensors_sim.emulator.driver import Driver
 from sensors_sim.emulator.protocol import Attribute
 from sensors_sim.emulator.server import Emulator
 from sensors_sim.scenario import Scenario
 from sensors_sim.signal.waveform import Transmitter
-from tests.support.processes import PATIENCE_S, free_port, running
+from tests.support.processes import PATIENCE_S, free_port, running, wait_until
 
 SENSORS = 8  # few, so that calibrating the exact rules is quick
 
@@ -39,6 +40,39 @@ def emulator(board="pluto-2r2t", description=None, kind=Driver, air=None, faults
     driver = kind(describe(BOARDS[board]) if description is None else description)
     air = air or Air(Scenario(antennas=driver.antennas or 1))
     return Emulator(Board(driver, air, faults, paced), **options)
+
+
+@contextmanager
+def cabled(scenario):
+    """Two Plutos in this process, which wait for each other and for their clients."""
+    require_libiio()
+    drivers = [Driver(describe(BOARDS["pluto-2r2t"])) for _ in range(2)]
+    first, second = map(Emulator, cabled_boards(drivers, scenario, DEFAULT_ATTENUATION_DB, (), paced=False))
+    with first, second:
+        yield first, second
+
+
+class Audited(Driver):
+    """Remembers what was written, and whether a transmitter ever radiated while the loopback was closed."""
+
+    def __init__(self, description):
+        super().__init__(description)
+        self.written, self.loopback_modes, self.radiated = [], set(), False
+
+    def write(self, key, text):
+        super().write(key, text)
+        self.written.append(key)
+        if key.name == "loopback":
+            self.loopback_modes.add(text)
+        if any(chain.test_mode == "loopback" for chain in self.chains()):
+            self.radiated |= any(output.gain_db > -89.75 for output in self.outputs())
+
+
+def assert_left_safe(server):
+    wait_until(lambda: not server.board.playback)
+    assert transmitters_are_off(server)
+    assert not any(chain.test_mode for chain in Driver.chains(server.driver))
+    assert "2" not in server.driver.loopback_modes
 
 
 @contextmanager

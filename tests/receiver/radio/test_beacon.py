@@ -4,10 +4,19 @@ import numpy as np
 import pytest
 from scipy.signal import max_len_seq
 
+from calibration.capture import capture_frames
+from receiver.core.frame import FrameLayout
+from receiver.frontend import FrontEnd
+from receiver.sources import read_blocks
+from sensors_sim.emulator.air import Air
 from sensors_sim.emulator.faults import Fault
-from tests.support.processes import wait_until
+from sensors_sim.evaluation.rehearsal import captured, settings_for
+from sensors_sim.scenario import load_scenario
+from tests.support.processes import PATIENCE_S, wait_until
 from tests.support.radios import (
+    SENSORS,
     as_complex,
+    cabled,
     emulator,
     first_samples,
     radio,
@@ -72,3 +81,43 @@ def test_a_second_program_is_refused_before_it_changes_the_gain_or_mutes_the_bea
         assert "Another program" in losses[0]
         assert transmit_gain_db(server) == -40
         assert setting(server, "INPUT voltage0", "hardwaregain") == 40
+
+
+def beacon_heard(source, layout):
+    front_end = FrontEnd(layout, 2, 1e6, 25_000)
+    for block in read_until(source, lambda blocks, _: len(blocks) == 12)[0]:
+        front_end.push(block)
+    return front_end
+
+
+def test_over_a_cable_both_boards_hear_the_beacon_at_its_gain():
+    frame, site = {"roll_call_slots": 17}, load_scenario("los")
+    with cabled(site) as (first, second):
+        with radio(second, frame=frame) as source:
+            assert not beacon_heard(source, FrameLayout(**frame)).locked
+        heard = []
+        for gain_db in (-40, -30):
+            with radio(first, {"beacon": True, "beacon_gain_db": gain_db}, frame) as source:
+                heard.append(beacon_heard(source, FrameLayout(**frame)))
+                with radio(second, frame=frame) as far:
+                    heard.append(beacon_heard(far, FrameLayout(**frame)))
+    assert [each.carrier_offset_hz for each in heard] == pytest.approx([0, -21_960] * 2, abs=10)
+    assert heard[2].beacon_snr_db - heard[0].beacon_snr_db == pytest.approx(10, abs=1.5)
+
+
+def test_in_a_scenario_the_sensors_follow_the_radios_own_beacon():
+    frame = {"roll_call_slots": 17, "if_hz": 214_321.7}
+    site = load_scenario("los").with_values(antennas=2, frame=frame).with_values("sensors", count=SENSORS)
+    with (
+        emulator(air=Air(site, training=True), paced=False) as server,
+        radio(server, {"beacon": True, "beacon_gain_db": -34}, frame) as source,
+    ):
+        own = capture_frames(read_blocks(source, PATIENCE_S), settings_for(site), 20)
+    usual = captured(site, 20)
+    assert abs(own.beacon) == pytest.approx(2 * abs(usual.beacon), rel=0.05)
+    # In the beacon's phase, each sensor is where it is with the scenario's beacon.
+    sensors = [
+        each.data.reshape(-1, SENSORS, 2).mean(axis=0) * abs(each.beacon) / each.beacon
+        for each in (own, usual)
+    ]
+    assert np.linalg.norm(sensors[0] - sensors[1]) < 0.15 * np.linalg.norm(sensors[1])

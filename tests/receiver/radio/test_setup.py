@@ -41,11 +41,13 @@ def test_each_board_is_recognised_and_delivers_its_counts(board, name):
 @pytest.mark.parametrize(("file", "antennas"), [("pluto", 1), ("fmcomms2-3", 2), ("fmcomms5", 4)])
 def test_a_real_boards_description_is_configured(file, antennas):
     description = ElementTree.parse(reference(f"iio/{file}.xml")).getroot()
+    with emulator(description=description) as server, radio(server) as source:
+        assert_bit_exact(first_samples(source), sent(Scenario(antennas=antennas), 16_384))
     with (
         emulator(description=description) as server,
         radio(server, {"beacon": True}, antennas=antennas) as source,
     ):
-        assert_bit_exact(first_samples(source), sent(Scenario(antennas=antennas), 16_384))
+        assert first_samples(source).shape == (16_384, antennas, 2)
         chains = {(chain.sample_rate, chain.centre_hz, chain.gain_db) for chain in server.driver.chains()}
         assert chains == {(1e6, 914.75e6, 40)}
         assert len(transmission(server)) == 4 * 16_384

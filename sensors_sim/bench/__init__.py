@@ -1,0 +1,1 @@
+"""A radio on the bench: ``dfc transmit`` and ``dfc selftest``."""
