@@ -16,6 +16,7 @@ from calibration.report.recognition import holds_report
 from calibration.report.summary import headline, listings
 from receiver.core.errors import InputError
 from receiver.core.files import require_replaceable, write_together
+from receiver.core.interrupts import unwinding
 from receiver.core.names import legible
 from receiver.model.file import encode_model, holds_model
 from receiver.rules import RULES
@@ -77,7 +78,7 @@ def _capture(settings: Settings, frames: int | None, progress: Progress) -> Capt
     live = is_address(settings.source.uri)
     most = frames or (_LIVE_FRAMES if live else _RECORDED_FRAMES)
     task = progress.add_task("Reading frames", total=most if live else None)
-    with closing(open_source(settings)) as source:
+    with unwinding(), closing(open_source(settings)) as source:  # a radio's beacon must be switched off
         capture = capture_frames(read_blocks(source), settings, most, lambda: progress.advance(task))
     progress.remove_task(task)
     return capture

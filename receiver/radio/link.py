@@ -12,11 +12,9 @@ from numpy.typing import NDArray
 
 from receiver.radio import transmitter, tuning
 from receiver.radio.beacon import beacon_frame, beacon_if_hz
-from receiver.radio.connection import STATUS_REGISTER, Radio, claim, find_board
+from receiver.radio.connection import STATUS_REGISTER, Radio, claim
 from receiver.radio.reset import reset
 from receiver.settings import Settings
-
-__all__ = ["Link", "find_board"]
 
 log = logging.getLogger(__name__)
 

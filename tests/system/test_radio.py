@@ -25,6 +25,7 @@ from tests.support.radios import (
     emulator_process,
     sent,
     transmission,
+    transmitters_are_off,
     write_config,
 )
 
@@ -116,6 +117,17 @@ def test_calibrated_live_it_decides_as_from_a_file_through_every_fault(tmp_path,
     assert any(status["state"] == "source-lost" for status in statuses)
     relocked = {status["counters"]["gaps"] for status in statuses if status["state"] == "locked"}
     assert relocked == {0, 1, 2, 3, 4, 5}
+
+
+@pytest.mark.parametrize("command", ["calibrate", "doctor"])
+def test_sigterm_switches_the_beacons_transmitter_off(tmp_path, command):
+    with emulator(faults=[Fault("stall", 0.05)]) as server:
+        config = write_config(tmp_path, server.uri, 2, "beacon = true\ntimeout_s = 60")
+        with running(command, "-c", config, stdout=subprocess.DEVNULL) as process:
+            wait_until(lambda: not server.board.faults)
+            process.terminate()
+            process.wait()
+        assert transmitters_are_off(server)
 
 
 def test_a_one_channel_pluto_asked_for_two_antennas_is_told_how_to_switch(tmp_path):
