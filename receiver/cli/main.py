@@ -18,7 +18,18 @@ import typer
 from receiver.core.errors import InputError
 from receiver.core.names import legible, shortened
 
-_OWN_COMMANDS = ("init", "run", "listen", "monitor", "mqtt", "record", "inspect", "doctor", "keygen")
+_OWN_COMMANDS = (
+    "init",
+    "run",
+    "listen",
+    "monitor",
+    "mqtt",
+    "evidence",
+    "record",
+    "inspect",
+    "doctor",
+    "keygen",
+)
 _LONGEST_MESSAGE = 2000  # characters; a message may quote a malformed file
 _BAD_NAME_ERRORS = (errno.ENAMETOOLONG, errno.ELOOP)
 

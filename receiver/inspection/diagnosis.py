@@ -65,6 +65,8 @@ def diagnose(
     yield socket
     if journal := settings.output.journal:
         yield _attempt("journal", lambda: _check_journal(journal))
+    if settings.output.evidence and model.verdict is not Verdict.FAIL:
+        yield _attempt("evidence", lambda: _check_evidence(settings))
     if radio:
         if libiio.verdict is Verdict.FAIL:
             return
@@ -132,6 +134,13 @@ def _check_journal(path: Path) -> str:
 
     Journal(path, durable=True)
     return f"{path} can be written"
+
+
+def _check_evidence(settings: Settings) -> str:
+    from receiver.outputs.evidence.recorder import open_store
+
+    open_store(settings, Model.load(settings.detector.model))
+    return f"{settings.output.evidence} can be written"
 
 
 def _identify_radio(settings: Settings) -> str:

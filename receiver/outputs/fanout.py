@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from receiver.core.blocks import Block
 from receiver.core.messages import Message
 from receiver.model import Model
+from receiver.outputs.evidence import open_evidence
 from receiver.outputs.lines import open_journal, open_output
 from receiver.outputs.messages import Numbering, Stamped
 from receiver.outputs.publisher import PublisherSink
@@ -19,6 +20,7 @@ SINKS: tuple[Callable[[Run], Sink], ...] = (
     open_journal,
     open_output,
     PublisherSink,
+    open_evidence,
 )
 _POLL_S = 0.05
 

@@ -74,6 +74,8 @@ class Status(_Record):
 
 
 class Decisions(_Record):
+    sample: int
+    rule: _Word
     threshold: float
     statistics: list[float] = Field(min_length=1)
     decisions: list[Literal[0, 1]] = Field(min_length=1)

@@ -20,6 +20,7 @@ from receiver.service.reload import Build, Reloader
 from receiver.service.signals import Controls
 from receiver.settings import Settings, load_settings
 from receiver.settings.compatibility import check_settings, expected_source
+from receiver.settings.source import is_address
 from receiver.sources import open_source
 
 _OUTPUT_PATIENCE_S = 0.7  # for subscribers and disks, at the end
@@ -45,6 +46,13 @@ class Invocation:
         settings = load_settings(self.config).with_values("source", uri=self.uri)
         settings = settings.with_values("output", publish=self.publish)
         settings = settings.with_values("detector", model=self.model, rule=normalise_word(self.rule))
+        if self.publish and self.uri and not is_address(self.uri) and settings.output.evidence:
+            log.info(
+                "Keeping no evidence of a recording beside a live service: it would use up that one's quota."
+            )
+            settings = settings.model_copy(
+                update={"output": settings.output.model_copy(update={"evidence": None})}
+            )
         if not settings.source.uri:
             raise InputError(f"There is no source. Set source.uri in {self.config}, or give --input.")
         model = Model.load(settings.detector.model)

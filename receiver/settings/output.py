@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from receiver.core.tables import RelativePath, Table
 
@@ -15,6 +15,10 @@ class OutputSettings(Table):
     secret_key: RelativePath | None = None
     clients: tuple[RelativePath, ...] = ()  # their public keys
     insecure: bool = False  # publish beyond this host without keys
+    evidence: RelativePath | None = None  # a folder for the samples around each alarm
+    evidence_before_s: float = Field(5, ge=0.1, le=600)
+    evidence_after_s: float = Field(2, ge=0.1, le=600)
+    evidence_quota_mb: float = Field(2000, gt=0, le=1e9)
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:

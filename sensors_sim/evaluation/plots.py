@@ -7,12 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
-from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from calibration.report.palette import RULE_COLOURS
-from receiver.core.names import legible
+from receiver.review.lettering import drawable
 from sensors_sim.evaluation.paper import JAMMERS, SETUPS, paper_scenario
 from sensors_sim.evaluation.point import Outcome
 from sensors_sim.evaluation.study import ANTENNAS, ROC, Figure, Panel
@@ -43,18 +42,12 @@ def figure_png(figure: Figure, outcomes: Mapping[str, Outcome]) -> bytes:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.label_outer()
     # Matplotlib's own wrapping takes $...$ for mathematics, whatever parse_math says.
-    title = textwrap.fill(_drawable(figure.title), _TITLE_COLUMNS)
+    title = textwrap.fill(drawable(figure.title), _TITLE_COLUMNS)
     canvas.suptitle(title, fontsize="large", parse_math=False, usetex=False)
     canvas.legend(
         *grid[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False, handlelength=3
     )
     return _png(canvas)
-
-
-def _drawable(name: str) -> str:
-    """A name with escapes for the letters that the font would draw as empty boxes."""
-    glyphs = get_font(findfont(FontProperties())).get_charmap()
-    return "".join(letter if ord(letter) in glyphs else ascii(letter)[1:-1] for letter in legible(name))
 
 
 def _draw_panel(axes: Axes, panel: Panel, roc: bool, outcomes: Mapping[str, Outcome]) -> None:

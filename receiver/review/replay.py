@@ -1,0 +1,97 @@
+"""A piece of evidence, decided again with the model and the settings that it holds."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from receiver.core.errors import InputError
+from receiver.core.files import read_text
+from receiver.core.messages import Message
+from receiver.formats.recording import Recording
+from receiver.formats.sample_files import find_recording
+from receiver.model import Model
+from receiver.outputs.evidence.store import CONFIGURATION, MESSAGES, RECORDING
+from receiver.outputs.received import AlarmChange, Decisions, Status
+from receiver.settings import Settings, load_settings
+from receiver.settings.compatibility import expected_source
+
+SAME_ALARM_FRAMES = 2  # a replay starts afresh, so its threshold differs a little from the service's
+
+
+@dataclass(frozen=True)
+class Evidence:
+    folder: Path
+    settings: Settings
+    model: Model
+    recording: Recording
+    alarm: AlarmChange  # as the service published it
+    status: Status | None  # that went out with the alarm
+
+    def seconds(self, sample: int) -> float:
+        """From the alarm to a sample of the stream, counting only the samples that were kept."""
+        return (self.position(sample) - self.position(self.alarm.sample)) / self.settings.source.sample_rate
+
+    def position(self, sample: int) -> int:
+        """Where in the recording a sample of the stream lies."""
+        end = self.recording.length
+        for capture in reversed(self.recording.captures):
+            end -= capture.length
+            if 0 <= sample - capture.index < capture.length:
+                return end + sample - capture.index
+        return self.recording.length  # a kill cut the recording short
+
+
+@dataclass(frozen=True)
+class Replay:
+    frames: list[Decisions]
+    changes: list[AlarmChange]
+    match: AlarmChange | None  # the alarm raised nearest to the recorded one
+    frames_late: float | None
+
+    @property
+    def agrees(self) -> bool:
+        return self.frames_late is not None and abs(self.frames_late) <= SAME_ALARM_FRAMES
+
+
+def open_piece(path: Path) -> Evidence:
+    """``path`` is the piece's folder, or a file in it."""
+    folder = path.parent if path.is_file() else path
+    if not (folder / MESSAGES).is_file() or not (folder / CONFIGURATION).is_file():
+        newest = max(folder.glob("alarm-*"), default=None) if folder.is_dir() else None
+        example = f"such as {newest}" if newest else "named alarm-NUMBER-DATE, in output.evidence"
+        raise InputError(f"{path} is not a piece of evidence. Give one alarm's folder, {example}.")
+    if not (folder / RECORDING).is_file():
+        raise InputError(
+            f"{folder} holds no samples: the service stopped, or its disk failed, at that moment."
+        )
+    first, *others = read_text(folder / MESSAGES, "alarm").strip().split("\n")
+    try:
+        alarm = AlarmChange.model_validate_json(first)
+        status = Status.model_validate_json(others[0]) if others else None
+    except ValidationError:
+        raise InputError(f"{folder / MESSAGES} must hold an alarm and a status. Was it edited?") from None
+    settings = load_settings(folder / CONFIGURATION).with_values("source", uri=str(folder / RECORDING))
+    model = Model.load(settings.detector.model)
+    settings = expected_source(settings, model)
+    return Evidence(folder, settings, model, find_recording(settings), alarm, status)
+
+
+def replay(evidence: Evidence) -> Replay:
+    from receiver.pipeline import Pipeline  # numba loads only once the piece is known to be sound
+
+    settings = evidence.settings
+    pipeline = Pipeline(settings, evidence.model)
+    messages: list[Message] = []
+    for block in evidence.recording.blocks(settings.source.sample_rate):
+        messages += pipeline.push(block)
+    messages += pipeline.interrupt()
+    changes = [AlarmChange.model_validate(fields) for topic, fields in messages if topic == "alarm"]
+    raised = (change for change in changes if change.state == "raised")
+    match = min(raised, key=lambda change: abs(change.sample - evidence.alarm.sample), default=None)
+    return Replay(
+        frames=[Decisions.model_validate(fields) for topic, fields in messages if topic == "decisions"],
+        changes=changes,
+        match=match,
+        frames_late=(match.sample - evidence.alarm.sample) / settings.frame.samples if match else None,
+    )
