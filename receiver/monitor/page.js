@@ -154,7 +154,7 @@ function showBand(band) {
   }
   const share = (value) => fixed(value == null ? null : 100 * value, 1, "%");
   const entries = band && [
-    ["", "Steady carriers (in dB over noise)", count(tones.length)],
+    ["", "Steady carriers, drawn in dB over noise", count(tones.length)],
     ["", "Slots hit by bursts", share(band.hit_share)],
     ["", "Slots erased", share(band.erased_share)],
   ];
@@ -205,8 +205,8 @@ function showTiles({ status, raised, fresh, blind, frames, flags, deciding }) {
   else if (blind) tile("alarm", fresh ? "blind" : "unknown", "an event would go unnoticed", "warn");
   else tile("alarm", "clear", since, "good");
   const expected = status.expected_detection;
-  tile("expected", percent(expected), expected == null ? "" : "if an event came now", blind ? "warn" : "");
-  tile("state", status.state, `${count(status.counters.frames)} frames`, locked ? "good" : "warn");
+  tile("expected", percent(expected), expected == null ? "" : "expected now", blind ? "warn" : "");
+  tile("state", status.state, `${count(status.counters.frames)} frames`, locked ? (blind ? "" : "good") : "warn");
   const detected = deciding ? frames.at(-1)[DETECTED] : null;
   tile("detected", percent(detected), [status.rule ?? "", ...flags].join(" · "), flags.length ? "warn" : "");
   const offsetKhz = status.carrier_offset_hz == null ? null : status.carrier_offset_hz / 1000;
@@ -230,8 +230,9 @@ function showDrops({ status, lost, malformed }) {
 function showFreshness(fresh, faults, headline) {
   document.body.classList.toggle("stale", !fresh);
   byId("freshness").textContent = fresh ? "live" : "STALE";
-  const text = fresh ? faults.join("\n") : `STALE DATA. ${faults.join(" ")}`;
-  if (byId("banner").textContent !== text) byId("banner").textContent = text;
+  const lines = (fresh ? faults : [`STALE DATA. ${faults.join(" ")}`]).map((line, i) => (i ? `\n${line}` : line));
+  // A screen reader speaks every change.
+  if (byId("banner").textContent !== lines.join("")) byId("banner").replaceChildren(...lines.map(cell));
   document.title = `${fresh ? headline : "STALE"} · dfc monitor`;
 }
 

@@ -81,7 +81,8 @@ class Bridge:
         self._broker, self._topics, self._prefix = broker, topics, discovery_prefix
         self._has_worked = False
         self._complaint = ""
-        self._online = False
+        self._online: bool | None = None  # as last logged
+        self._started = time.monotonic()
 
     def run(self) -> None:
         """Until interrupted. A refusal at the start is an ``InputError``; later ones are retried."""
@@ -132,7 +133,7 @@ class Bridge:
             connection.retain(self._topics.status, service.status_json)
         online = service.online
         connection.retain(self._topics.availability, "online" if online else "offline")
-        if online != self._online:
+        if online != self._online and (online or time.monotonic() > self._started + STALE_S):
             self._online = online
             log.info("The service at %s is %s.", self._endpoint, "online" if online else "offline")
 

@@ -93,11 +93,11 @@ class Writer:
         content = iter(piece.content.get, None)
         try:
             folder = self._write(piece, content)
-        except (OSError, InputError) as error:
+        except Exception as error:  # the next alarm must find this thread alive
             self.failures += 1
             reason = f"{error.strerror}." if isinstance(error, OSError) else str(error)
             self.error = f"Evidence of an alarm could not be kept whole in {self._store.folder}: {reason}"
-            log.error("%s", self.error)
+            log.error("%s", self.error, exc_info=not isinstance(error, OSError | InputError))
             deque(content, maxlen=0)  # let go of the samples that are still to come
         else:
             self.kept += 1
