@@ -20,6 +20,7 @@ from receiver.radio.address import check_address, is_radio
 from receiver.radio.connection import find_board
 from receiver.radio.library import load_libiio, require_libiio_for
 from receiver.settings import Settings, load_settings
+from receiver.settings.cautions import find_cautions
 from receiver.sources import open_source, read_blocks
 
 _LIBRARIES = {"numpy": "numpy", "scipy": "scipy", "numba": "numba", "pyzmq": "zmq", "msgpack": "msgpack"}
@@ -59,8 +60,9 @@ def diagnose(
     if settings is None or libraries.verdict is Verdict.FAIL:
         return
     yield Finding(Verdict.OK, "configuration", str(config))
-    settings, model = _check_model(settings)
+    settings, model, cautions = _check_model(settings)
     yield model
+    yield from (Finding(Verdict.NOTE, "settings", caution) for caution in cautions)
     port_taken, socket = _check_socket(settings)
     yield socket
     if journal := settings.output.journal:
@@ -103,19 +105,20 @@ def _import_radio_libraries() -> str:
     return f"libiio {major}.{minor}, pylibiio {version('pylibiio')}, pyadi-iio {version('pyadi-iio')}"
 
 
-def _check_model(settings: Settings) -> tuple[Settings, Finding]:
-    """The settings with what a fitting model adds to them."""
+def _check_model(settings: Settings) -> tuple[Settings, Finding, list[str]]:
+    """The settings with what a fitting model adds to them, and the warnings that they draw."""
     from receiver.pipeline import Pipeline
     from receiver.settings.compatibility import expected_source
 
     try:
         model = Model.load(settings.detector.model)
         completed = expected_source(settings, model)
-        rule = Pipeline(completed, model).status()["rule"]
+        pipeline = Pipeline(completed, model)
     except InputError as error:
-        return settings, Finding(Verdict.FAIL, "model", str(error))
+        return settings, Finding(Verdict.FAIL, "model", str(error)), find_cautions(settings)
+    rule = pipeline.status()["rule"]
     text = f"{settings.detector.model}: {model.antennas} antennas, {model.sensors} sensors, rule {rule}"
-    return completed, Finding(Verdict.OK, "model", text)
+    return completed, Finding(Verdict.OK, "model", text), pipeline.cautions
 
 
 def _check_socket(settings: Settings) -> tuple[bool, Finding]:
