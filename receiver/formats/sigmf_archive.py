@@ -9,6 +9,7 @@ from receiver.formats.recording import Extent
 
 _MAX_MEMBERS = 4096  # a collection of the most antennas needs 129
 _MAX_HEADER_BYTES = 2**14  # of an extended header: four times the longest path
+_MAX_ATTRIBUTES = 100
 _UNPACK = "Unpack it with tar -xf and name one."
 
 
@@ -76,4 +77,6 @@ class _BoundedMember(tarfile.TarInfo):
         member: tarfile.TarInfo = super()._proc_member(tar)  # type: ignore[misc]  # the hook for subclasses
         if member.size < 0:
             raise tarfile.ReadError("a member has a negative size")
+        if len(member.pax_headers) > _MAX_ATTRIBUTES:  # global ones are copied into every later member
+            raise tarfile.ReadError("a member has too many attributes")
         return member

@@ -123,8 +123,8 @@ def _collection(name: str, find: Finder, form: str) -> Recording:
             warning = f"{stream} is not the recording that {name} lists, or was edited: its hash differs."
             part = replace(part, warnings=(*part.warnings, warning))
         parts.append(part)
-        if sum(len(each.captures) for each in parts) > 4 * MAX_CAPTURES:
-            raise InputError(f"its recordings are past the limit of {4 * MAX_CAPTURES:,} captures in all.")
+        if sum(len(each.captures) for each in parts) > 2 * MAX_CAPTURES:
+            raise InputError(f"its recordings are past the limit of {2 * MAX_CAPTURES:,} captures in all.")
     return side_by_side(list(hashes), parts)
 
 

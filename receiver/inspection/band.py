@@ -27,7 +27,7 @@ _USABLE_BAND = 0.8  # of the sample rate; a radio's filters cut off the rest
 _IMAGE_REJECTION = 3e-3  # 25 dB, of a poor radio: our own signal appears at minus its frequency too
 _SENSOR_SPREAD_HZ = 20_000  # of free-running carriers about the beacon's
 _FEWEST_CELLS = 8  # in time, to estimate a background from
-_WORTHWHILE_DB = 0.5  # the least gain for which another carrier is suggested
+_WORTHWHILE_DB = 0.5  # of noise: channels that differ by less count as equally quiet
 _CHUNK_CELLS = 256
 
 
@@ -61,14 +61,17 @@ class Band:
     steady: list[Emission]
     packets: list[Emission]
     occupancy: float  # the share of the usable band's time and frequency that others take
-    channel: Channel  # the sensors'
+    channel: Channel | None  # the sensors', if the band holds it
     alternatives: list[Channel]  # across the usable band
 
     @property
     def quietest(self) -> Channel:
-        """The sensors' own channel, unless another is clearly better."""
-        best = min(self.alternatives, key=lambda channel: channel.noise_rise_db)
-        return best if best.noise_rise_db < self.channel.noise_rise_db - _WORTHWHILE_DB else self.channel
+        """Of the channels that are about as quiet as any, the nearest to the sensors' own, which may be it."""
+        channels = [self.channel, *self.alternatives] if self.channel else self.alternatives
+        least_db = min(channel.noise_rise_db for channel in channels)
+        good = [channel for channel in channels if channel.noise_rise_db <= least_db + _WORTHWHILE_DB]
+        present_hz = self.channel.carrier_hz if self.channel else 0
+        return min(good, key=lambda channel: abs(channel.carrier_hz - present_hz))
 
 
 def join_surveys(bands: list[Band], same_hz: float) -> Band:
@@ -92,7 +95,7 @@ def join_surveys(bands: list[Band], same_hz: float) -> Band:
         steady,
         [packet for band in bands for packet in band.packets],
         float(np.average([band.occupancy for band in bands], 0, weights)),
-        mean([band.channel for band in bands]),
+        mean(own) if (own := [band.channel for band in bands if band.channel]) else None,
         [mean(channels) for channels in zip(*(band.alternatives for band in bands), strict=True)],
     )
 
@@ -130,9 +133,9 @@ def survey_band(signal: Complex, rate: float, layout: FrameLayout, own: OwnSigna
     steady = background > _STEADY_RATIO
     watched = visible.sum(axis=0)
     occupied = np.where(steady, 1, (hit & visible).sum(axis=0) / watched)
-    others = np.where(hit, power, background) - 1
+    others = np.where(hit, power - 1, steady * (background - 1))
     channels = _channels(
-        others, visible, frequencies, np.append(frequencies[usable], carrier_hz), pulse_s, rate
+        others, visible, frequencies, np.append(frequencies[usable], carrier_hz), pulse_s
     )
     cell_s = 2 * segment / rate
     return Band(
@@ -141,7 +144,7 @@ def survey_band(signal: Complex, rate: float, layout: FrameLayout, own: OwnSigna
         _steady_signals(background, steady, frequencies, tones, cells * cell_s),
         _packets(power, hit, frequencies, cell_s),
         float(occupied[usable].mean()),
-        channels[-1],
+        channels[-1] if abs(carrier_hz) < rate / 2 else None,
         channels[:-1],
     )
 
@@ -174,7 +177,7 @@ def _cell_powers(signal: Complex, segment: int) -> Real:
     return np.asarray(ndimage.uniform_filter1d(fftshift(power, axes=1), 3, axis=1, mode="wrap"))
 
 
-def _distance(frequencies: Real, other_hz: float | Real, rate: float) -> Real:
+def _distance(frequencies: Real, other_hz: float, rate: float) -> Real:
     """In a sampled spectrum, which wraps round."""
     return np.asarray(rate / np.pi * abs(np.sin(np.pi * (frequencies - other_hz) / rate)))
 
@@ -185,13 +188,13 @@ def _envelope(cycles: Real) -> Real:
 
 
 def _channels(
-    others: Real, visible: Mask, frequencies: Real, carriers: Real, pulse_s: float, rate: float
+    others: Real, visible: Mask, frequencies: Real, carriers: Real, pulse_s: float
 ) -> list[Channel]:
     """What a matched filter at each carrier would hear of others, given their power over the noise.
 
     Its sidelobes are taken at their mean, since no carrier is steady enough to keep a tone in a null.
     """
-    cycles = _distance(frequencies[:, None], carriers, rate) * pulse_s
+    cycles = abs(frequencies[:, None] - carriers) * pulse_s
     response = np.where(cycles < 0.75, np.sinc(cycles) ** 2, _envelope(cycles) / 2)
     rise = 1 + others @ (response / response.sum(axis=0))
     seen = visible[:, cycles.argmin(axis=0)]

@@ -17,15 +17,16 @@ class BandReport:
     def lines(self) -> Iterator[tuple[str, str]]:
         band = self.band
         yield "Band", f"others occupy {_percent(band.occupancy)} of it, surveyed for {band.duration_s:.3g} s"
-        tones = [f"{self._at(tone.offset_hz)} at {tone.level_db:.0f} dB" for tone in band.tones]
+        tones = [f"{self._at(tone.offset_hz)} at {round(tone.level_db)} dB" for tone in band.tones]
         yield "Tones", _listed(tones)
         if steady := band.steady:
             spans = [f"{self._span(each.low_hz, each.high_hz)} at {each.level_db:.0f} dB" for each in steady]
             yield "Steady", _listed(spans)
         yield "Packets", self._packets()
-        yield "Channel", self._state(band.channel)
+        if band.channel:
+            yield "Channel", self._state(band.channel)
         if band.quietest == band.channel:
-            yield "Quietest", "the present carrier, or as good as it"
+            yield "Quietest", "the present carrier: no other is clearly better"
         else:
             yield "Quietest", f"{self._state(band.quietest)}. Check that the sensors may use it."
 
@@ -35,7 +36,7 @@ class BandReport:
         span = self._span(min(each.low_hz for each in packets), max(each.high_hz for each in packets))
         return (
             f"{len(packets)} seen ({len(packets) / self.band.duration_s:.3g} a second) in {span}, typically "
-            f"{1e3 * median(each.duration_s for each in packets):.2g} ms, up to "
+            f"{1e3 * median(each.duration_s for each in packets):.1f} ms, up to "
             f"{max(each.level_db for each in packets):.0f} dB"
         )
 

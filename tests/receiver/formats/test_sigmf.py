@@ -366,3 +366,10 @@ def test_a_leap_second_and_a_clock_that_steps_back(tmp_path):
     blocks = read_all(save_sigmf(tmp_path / "r", SAMPLES, captures=captures))
     assert blocks[0].time_ns == 1_483_228_800_500_000_000
     assert [block.after_gap for block in blocks] == [False, False, True]
+
+
+def test_attributes_that_tarfile_would_copy_for_every_member(tmp_path):
+    with tarfile.open(tmp_path / "a.sigmf", "w", pax_headers={f"key{n}": "" for n in range(500)}) as tar:
+        tar.add(save_sigmf(tmp_path / "r", SAMPLES))
+    with pytest.raises(InputError, match="too many attributes"):
+        read_all(tmp_path / "a.sigmf")
