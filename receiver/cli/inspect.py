@@ -72,7 +72,7 @@ def _inspect_samples(recording: "Recording", settings: "Settings", picture: Path
             if picture:
                 spectrogram.push(block)
 
-        lines = list(describe_recording(recording, settings, on_block))
+        lines = list(describe_recording(recording, settings, on_block, whole=bool(picture)))
     _print(lines)
     if picture:
         write_atomically(picture, spectrogram.png(Path(settings.source.uri).name, settings.frame.if_hz))

@@ -66,7 +66,7 @@ class Band:
 
     @property
     def quietest(self) -> Channel:
-        """Of the channels that are about as quiet as any, the nearest to the sensors' own, which may be it."""
+        """Of the channels about as quiet as any, the nearest to the sensors' own, which may be that one."""
         channels = [self.channel, *self.alternatives] if self.channel else self.alternatives
         least_db = min(channel.noise_rise_db for channel in channels)
         good = [channel for channel in channels if channel.noise_rise_db <= least_db + _WORTHWHILE_DB]
@@ -134,9 +134,7 @@ def survey_band(signal: Complex, rate: float, layout: FrameLayout, own: OwnSigna
     watched = visible.sum(axis=0)
     occupied = np.where(steady, 1, (hit & visible).sum(axis=0) / watched)
     others = np.where(hit, power - 1, steady * (background - 1))
-    channels = _channels(
-        others, visible, frequencies, np.append(frequencies[usable], carrier_hz), pulse_s
-    )
+    channels = _channels(others, visible, frequencies, np.append(frequencies[usable], carrier_hz), pulse_s)
     cell_s = 2 * segment / rate
     return Band(
         cells * cell_s,

@@ -25,8 +25,10 @@ def describe_slots(file: SlotFile) -> Lines:
     yield "Length", f"{file.slots} slots"
 
 
-def describe_recording(recording: Recording, settings: Settings, on_block: Callable[[Block], None]) -> Lines:
-    """Reads all of it, and shows each block to ``on_block``."""
+def describe_recording(
+    recording: Recording, settings: Settings, on_block: Callable[[Block], None], whole: bool = False
+) -> Lines:
+    """Shows each block to ``on_block``. Unless told to read it ``whole``, it stops at a wrong setting."""
     source, first = settings.source, recording.captures[0]
     rate = recording.sample_rate or source.sample_rate
     told_antennas = not recording.bare or "antennas" in source.model_fields_set
@@ -45,6 +47,10 @@ def describe_recording(recording: Recording, settings: Settings, on_block: Calla
         levels.push(block)
         listener.push(block)
         on_block(block)
+        if not whole and listener.misconfigured:
+            break
+    if listener.length < recording.length:
+        yield "Read", f"the first {listener.length / rate:.3g} s only, since a setting is wrong"
     yield from _levels(levels, recording.tracks[0].datatype.unit)
     yield "Carrier", _carrier(levels, rate, first.centre_hz)
     # A beacon that is there and not followed would pass for interference.

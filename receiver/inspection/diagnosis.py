@@ -223,11 +223,10 @@ def _check_air(settings: Settings, blocks: list[Block]) -> Iterator[Finding]:
     cause = listener.explain_silence()
     yield _check_beacon(settings, listener.snr_db, listener.offset_hz, cause)
     if not cause and (band := listener.survey()):  # a beacon that is not followed would pass for interference
-        troubled = (
-            ("Channel", "Quietest") if band.quietest != band.channel or band.channel.busy > _BUSY else ()
-        )
+        clear = band.channel == band.quietest and band.quietest.busy <= _BUSY
         for label, text in BandReport(band, blocks[0].centre_hz).lines():
-            yield Finding(Verdict.NOTE if label in troubled else Verdict.OK, label.lower(), text)
+            verdict = Verdict.OK if clear or label not in ("Channel", "Quietest") else Verdict.NOTE
+            yield Finding(verdict, label.lower(), text)
 
 
 def _check_beacon(

@@ -1,11 +1,13 @@
 """What ``dfc inspect`` and ``dfc doctor`` both learn from a stream: the beacon, and the band around it."""
 
+from functools import cached_property
+
 from receiver.core.blocks import Block
 from receiver.core.timing import split_block
 from receiver.frontend import Frame, FrontEnd
 from receiver.inspection.band import Band, OwnSignal, join_surveys, survey_band
 from receiver.inspection.excerpt import Excerpt
-from receiver.inspection.missing_beacon import SEARCHED_FRAMES, explain_missing_beacon
+from receiver.inspection.missing_beacon import PASSING_CAUSES, SEARCHED_FRAMES, explain_missing_beacon
 from receiver.settings import Settings
 
 _SPAN_FRAMES = 128  # surveyed at once: 2 s by default
@@ -17,7 +19,7 @@ class Listener:
 
     def __init__(self, settings: Settings, antennas: int, sample_rate: float) -> None:
         layout = settings.frame
-        self.frames = 0
+        self.length = self.frames = 0
         self.snr_db: float | None = None  # these two as last seen in lock
         self.offset_hz: float | None = None
         self.if_in_band = abs(layout.if_hz) < sample_rate / 2
@@ -25,7 +27,6 @@ class Listener:
         self._front_end = None
         if self.if_in_band:
             self._front_end = FrontEnd(layout, antennas, sample_rate, settings.source.max_offset_hz)
-        self._length = 0
         self._start = Excerpt(SEARCHED_FRAMES * layout.samples)
         self._span = Excerpt(_SPAN_FRAMES * layout.samples)
         self._quiet_starts: list[int] = []  # within the span
@@ -36,9 +37,15 @@ class Listener:
     def lock_losses(self) -> int:
         return self._front_end.counters["lock_losses"] if self._front_end else 0
 
+    @property
+    def misconfigured(self) -> bool:
+        """Whether a whole span has shown that a setting hides the beacon."""
+        heard_enough = self.length >= _SPAN_FRAMES * self._settings.frame.samples
+        return heard_enough and self.explain_silence() not in (None, *PASSING_CAUSES)
+
     def push(self, block: Block) -> None:
         self._start.push(block)
-        self._length += len(block.samples)
+        self.length += len(block.samples)
         for piece in split_block(block, self._settings.frame.samples):  # to see even a short spell of lock
             if self._span.room(self._antennas) < len(piece.samples):
                 self._survey_span()
@@ -48,9 +55,13 @@ class Listener:
 
     def explain_silence(self) -> str | None:
         """Why hardly a frame came, if so and the samples show it. A sidelobe can hold lock for a moment."""
-        expected = self._length / self._settings.frame.samples
+        expected = self.length / self._settings.frame.samples
         if self.frames and self.frames >= _FEWEST_FRAMES * expected:
             return None
+        return self._cause
+
+    @cached_property
+    def _cause(self) -> str | None:
         return explain_missing_beacon(self._settings, self._start.blocks)
 
     def survey(self) -> Band | None:

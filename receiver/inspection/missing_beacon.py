@@ -25,6 +25,11 @@ _SLOT_TOLERANCE = 0.012  # of a sighting's slot length
 _CLOCK_TOLERANCE = 2e-4  # twice what the front end follows
 _MAX_RESIDUE = 1.5  # times what white noise leaves in _is_oversampled
 
+_ZEROS = "Every sample is zero. Check the radio, or the program that made them."
+_UNEVEN = "The beacon is there, but not at even intervals: it comes and goes, or samples are being lost."
+_WEAK = "The beacon is there, but too weak or unsteady to follow. Raise its power or move it closer."
+PASSING_CAUSES = (_ZEROS, _UNEVEN, _WEAK)  # every other is a setting, which is as wrong for later samples
+
 
 def explain_missing_beacon(settings: Settings, blocks: Iterable[Block]) -> str | None:
     """Sentences with the cause and the remedy, or ``None`` if the beacon is nowhere in the first frames."""
@@ -51,7 +56,7 @@ class _Inquiry:
     def causes(self) -> Iterator[str]:
         """The simplest comes first, and the rest is worked out only if there is none."""
         if not self._signal.any() and all(np.isfinite(block.samples).all() for block in self._blocks):
-            yield "Every sample is zero. Check the radio, or the program that made them."
+            yield _ZEROS
         yield from self._wrong_type()
         if sighting := find_beacon(self._signal, self._layout):
             yield self._describe(sighting)
@@ -116,11 +121,7 @@ class _Inquiry:
             return self._wrong_rate(sighting, stretch)
         if causes := [*self._wrong_frequency(sighting), *self._wrong_frame(sighting)]:
             return " ".join(causes)
-        return (
-            "The beacon is there, but not at even intervals: it comes and goes, or samples are being lost."
-            if sighting.frame_samples is None
-            else "The beacon is there, but too weak or unsteady to follow. Raise its power or move it closer."
-        )
+        return _UNEVEN if sighting.frame_samples is None else _WEAK
 
     def _stretch(self, sighting: Sighting) -> float:
         """How much longer the slots are than configured; exactly 1 if they fit."""

@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from receiver.formats.sample_files import find_recording
 from receiver.inspection.description import describe_recording
@@ -78,3 +79,13 @@ def test_noise_with_gaps(tmp_path):
 def test_recordings_without_a_signal(tmp_path, length, value):
     report = dict(describe(save_sigmf(tmp_path / "r", np.full((length, 2, 2), value, "f4"), "cf32_le")))
     assert report["Carrier"] == "none stands out"
+
+
+def test_a_spectrogram_replaces_only_its_own_kind(tmp_path):
+    meta, picture = save_sigmf(tmp_path / "r", noise(9000), "cf32_le"), tmp_path / "band.png"
+    Image.new("RGB", (2, 2)).save(picture)
+    assert "--overwrite" in dfc("inspect", meta, "--spectrogram", picture, status=2).stderr
+    assert Image.open(picture).size == (2, 2)
+    for flags in (["--overwrite"], []):
+        assert inspect(meta, "--spectrogram", picture, *flags)["Spectrogram"] == str(picture)
+    assert Image.open(picture).width > 1000

@@ -73,3 +73,15 @@ def test_a_missing_source_and_journal_folder_are_named(tmp_path):
     config.write_text(config.read_text() + 'journal = "absent/alarms.jsonl"\n')
     found = findings(config)
     assert "FAIL No source is given" in found["samples"] and "Create it first" in found["journal"]
+
+
+def test_it_surveys_the_band_and_finds_a_mirrored_radio(tmp_path):
+    scenario = Scenario(antennas=2, interferers=[{"kind": "tone", "offset_hz": 4000, "power_db": 12}])
+    with emulator(air=Air(scenario), paced=False) as server:
+        lines = diagnose(write_config(tmp_path, server.uri, 2), 0.3, tmp_path / "band.png")
+        found = {finding.subject: f"{finding.verdict} {finding.text}" for finding in lines}
+        mirrored = findings(write_config(tmp_path, server.uri, 2, source_keys="swap_iq = true"))
+    assert found["tones"].startswith("ok 915.0040 MHz at 1")
+    assert found["channel"].startswith("note 915.000 MHz is busy 100 %")
+    assert (tmp_path / "band.png").read_bytes().startswith(b"\x89PNG")
+    assert mirrored["beacon"].endswith("Set source.swap_iq = false.") and "tones" not in mirrored
