@@ -20,6 +20,8 @@ _CHANGES = _CHIPS[1:] * _CHIPS[:-1] - np.mean(_CHIPS[1:] * _CHIPS[:-1])  # zero 
 _MIN_MATCH = 0.45  # squared correlation; complex noise gives Beta(1, 60), which passes once in 4e15
 _LENGTH_STEP = 1.008  # between candidate slot lengths: the beacon's ends then slip by an eighth of a slot
 _LAG_SLACK = 0.06  # the products at one lag serve slot lengths this far from it, at a cost of 0.5 dB
+_EXCISION_SAMPLES, _NEIGHBOURS = 2**14, 128  # of a spectrum, and bins whose median is the floor
+_TONE_RATIO = 10  # noise on one antenna passes it in one bin of a thousand
 _SHORTEST_SLOT = 4
 _MOST_ANTENNAS = 8  # more would only take longer
 _SEARCHED_FRAMES = 2.2  # two whole beacons, in case a packet covers one
@@ -54,7 +56,7 @@ def find_beacon(signal: Complex, layout: FrameLayout, stretch: float = 1) -> Sig
     """The beacon in a (time, antenna) signal, with slots up to ``stretch`` times longer or shorter."""
     if len(signal) <= BEACON_SLOTS * _SHORTEST_SLOT:
         return None
-    white = _whiten(signal[:, :_MOST_ANTENNAS])
+    white = _whiten(_without_tones(signal[:, :_MOST_ANTENNAS]))
     steps = int(np.log(stretch) / np.log(_LENGTH_STEP))
     lengths = layout.slot_samples * _LENGTH_STEP ** np.arange(-steps, steps + 1)
     best_match, slot, lag = _MIN_MATCH, 0.0, 0
@@ -64,7 +66,10 @@ def find_beacon(signal: Complex, layout: FrameLayout, stretch: float = 1) -> Sig
             sums = _running_products(white[: int(_SEARCHED_FRAMES * layout.slots * lag)], lag)
         if (match := _matches(sums, length).max(initial=0)) > best_match:
             best_match, slot = match, float(length)
-    if not slot or not len(starts := _starts(_running_products(white, round(slot)), slot)):
+    if not slot or not len(starts := _starts(sums := _running_products(white, round(slot)), slot)):
+        return None
+    slot = _refined_slot(sums, slot, starts[:4])
+    if not len(starts := _starts(sums, slot)):
         return None
     chips = _CHIPS[(np.arange(int(len(_CHIPS) * slot)) / slot).astype(int), None]
     size = 16 * len(chips)
@@ -72,6 +77,15 @@ def find_beacon(signal: Complex, layout: FrameLayout, stretch: float = 1) -> Sig
     frequency = float(np.fft.fftfreq(size)[np.sum(np.abs(spectra) ** 2, axis=(0, 2)).argmax()])
     carrier = np.exp(-2j * np.pi * frequency * np.arange(len(chips)))
     return Sighting(slot, frequency, starts, carrier @ (signal[starts[0] : starts[0] + len(chips)] * chips))
+
+
+def _without_tones(signal: Complex) -> Complex:
+    """Frequency-domain excision: zeroes the bins that stand far above their neighbours."""
+    padded = np.pad(signal.astype(complex), ((0, -len(signal) % _EXCISION_SAMPLES), (0, 0)))
+    spectra = np.fft.fft(padded.reshape(-1, _EXCISION_SAMPLES, signal.shape[1]), axis=1)
+    power = np.vecdot(spectra, spectra).real.reshape(len(spectra), -1, _NEIGHBOURS)
+    spectra[(power > _TONE_RATIO * np.median(power, axis=2, keepdims=True)).reshape(len(spectra), -1)] = 0
+    return np.fft.ifft(spectra, axis=1).reshape(padded.shape)[: len(signal)]
 
 
 def _whiten(signal: Complex) -> Complex:
@@ -98,6 +112,19 @@ def _matches(sums: Complex, slot: float) -> Real:
     spread = np.correlate(abs(slots) ** 2, window) - abs(np.correlate(slots, window)) ** 2 / len(_CHANGES)
     # The floor keeps the rounding errors of a constant signal from matching.
     return np.asarray(abs(np.correlate(slots, taps)) ** 2 / (_CHANGES @ _CHANGES * np.maximum(spread, 1)))
+
+
+def _refined_slot(sums: Complex, slot: float, starts: NDArray[np.intp]) -> float:
+    """The slot length that fits these beacons best. One that is a few per cent off matches them too."""
+
+    def strength(length: float) -> float:
+        chips = np.arange(len(_CHIPS))
+        edges = (chips * length + chips.mean() * (slot - length)).round().astype(int)
+        shifts = np.linspace(-slot / 2, slot / 2, 17).round().astype(int)
+        places = np.clip(starts[:, None, None] + shifts[:, None] + edges, 0, len(sums) - 1)
+        return float(abs(np.diff(sums[places]) @ _CHANGES).max(axis=1).sum())
+
+    return float(max(slot * np.linspace(0.96, 1.04, 41), key=strength))
 
 
 def _starts(sums: Complex, slot: float) -> NDArray[np.intp]:

@@ -179,7 +179,7 @@ class _Inquiry:
         if not math.isclose(
             slot, round(slot), rel_tol=2 * _CLOCK_TOLERANCE if sighting.frame_samples else 0.01
         ):
-            fitting = float(f"{rate * layout.slot_samples / slot:.4g}")
+            fitting = float(f"{rate / stretch:.3g}")
             return (
                 f"{cause} A slot must be a whole number of samples: use a sample rate of {fitting:.0f} S/s."
             )
@@ -191,7 +191,11 @@ class _Inquiry:
         if abs((found_hz := sighting.frequency * rate) - layout.if_hz) > self._source.max_offset_hz:
             keys.append(f"frame.if_hz = {round(found_hz, -2):.0f}")
         antennas = self._antennas * stretch
-        doubt = self._bare and math.isclose(antennas, round(antennas), rel_tol=_SLOT_TOLERANCE)
+        doubt = (
+            self._bare
+            and antennas <= _MOST_ANTENNAS + 0.5
+            and math.isclose(antennas, round(antennas), rel_tol=_SLOT_TOLERANCE)
+        )
         other = f" If the rate is right, set source.antennas = {round(antennas)} instead." if doubt else ""
         return f"{cause} Set {', '.join(keys)}.{other}"
 

@@ -31,6 +31,7 @@ def refusal(settings):
 
 
 FAST = {"radio": {"sample_rate": 2e6}, "frame": {"slot_samples": 64, "pulse_samples": 56}}
+TONE = {"kind": "tone", "power_db": 30, "offset_hz": 3000, "wander_hz": 30}
 MISTAKES = {
     "swapped": (lambda: air()[..., ::-1], {"source.swap_iq"}),
     "conjugated": (lambda: air(antennas=2) * np.int16([1, -1]), {"source.swap_iq"}),
@@ -71,6 +72,8 @@ def test_the_settings_offered_mend_a_raw_file(tmp_path, mistake):
             "of 2 antenna(s), not 1. The source says otherwise: mend core:num_channels",
         ),
         (lambda: np.repeat(air(), 12, axis=0)[::5], {"sample_rate": 2.4e6}, "sample rate of 1000000 S/s"),
+        (lambda: air()[np.arange(130_000) * 125 // 128], {"sample_rate": 1.024e6}, "32.77 samples long"),
+        (lambda: air(1, interferers=[TONE])[..., ::-1], {"num_channels": 1}, "I and Q are swapped"),
         (lambda: np.zeros((99_000, 2, 2), "i2"), {}, "Every sample is zero"),
     ],
 )
