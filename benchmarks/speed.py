@@ -25,6 +25,7 @@ from receiver import make_rule
 from receiver.core.blocks import Block
 from receiver.detection.threshold import TRIALS_PER_FRAME
 from receiver.frontend import FrontEnd, matched_filter
+from receiver.frontend.warm_up import warm_up
 from receiver.model.sampling import draw_slots
 from receiver.rules import RULES, gaussian_sums, igmm_glrt, pattern_sums, projected, quadratic
 from sensors_sim.scenario import load_scenario
@@ -207,7 +208,7 @@ def assembly():
     model = Transmitter(SITE).model
     for name in ("adaptive", "mixture", "is", "igmm", "is-glrt", "igmm-glrt"):
         make_rule(name, model)(mixed_slots(model, 32).astype(np.complex64))
-    FrontEnd(SITE.frame, 6, 1e6, 25_000).warm_up()
+    warm_up()
     kernels = (pattern_sums.weighted_sums, quadratic._quadratic, projected._is_glrt, igmm_glrt._igmm_glrt)
     for kernel in (
         *kernels,

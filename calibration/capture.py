@@ -8,12 +8,14 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.core.arrays import Complex, Real
+from calibration.bursts import clean_slots, usual_leakage
+from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError
 from receiver.core.frame import BEACON_CHIPS
 from receiver.frontend import Break, Frame, FrontEnd, Preamble
 from receiver.frontend.gains import chain_gains
+from receiver.frontend.leakage import UNKNOWN_LEAKAGE
 from receiver.inspection.excerpt import Excerpt
 from receiver.inspection.missing_beacon import SEARCHED_FRAMES, explain_missing_beacon
 from receiver.settings import Settings
@@ -27,12 +29,17 @@ class Capture:
     """Frames that share one set of receive gains, in the phase of ``beacon``."""
 
     quiet: Complex  # (frames, quiet slots, N)
+    roll_call: Complex  # (frames, roll-call slots, N)
     data: Complex  # (frames, data slots, N)
+    quiet_clean: Mask  # (frames, quiet slots) that no burst hit
+    clean: Mask  # (frames, roll-call and data slots) likewise, where the sensors take turns
+    probe_powers: Real  # (frames, probes, slots after the beacon)
     beacon: Complex  # (N,)
     sample_rate: float
     centre_hz: float | None
     clipped_frames: int
     discarded_frames: int  # held a gap, or came with other receive gains
+    in_training: bool = True  # the sensors take turns in the data slots too
 
     @property
     def frames(self) -> int:
@@ -40,8 +47,8 @@ class Capture:
 
     @property
     def quiet_slots(self) -> Complex:
-        """(slots, N)"""
-        return self.quiet.reshape(-1, self.quiet.shape[2]).astype(complex)
+        """(slots, N) that no burst hit."""
+        return self.quiet[self.quiet_clean].astype(complex)
 
     @property
     def quiet_covariance(self) -> Complex:
@@ -54,7 +61,8 @@ class Capture:
         return self.quiet_covariance / (len(BEACON_CHIPS) * self.frames)
 
     def only(self, frames: slice | NDArray[np.intp]) -> "Capture":
-        return replace(self, quiet=self.quiet[frames], data=self.data[frames])
+        by_frame = ("quiet", "roll_call", "data", "quiet_clean", "clean", "probe_powers")
+        return replace(self, **{name: getattr(self, name)[frames] for name in by_frame})
 
     def with_gains_of(self, other: "Capture") -> "Capture":
         """These frames as the receive chains of ``other`` would have given them."""
@@ -69,7 +77,8 @@ class Capture:
         return self.without_gains(gains)
 
     def without_gains(self, gains: Complex | Real) -> "Capture":
-        return replace(self, quiet=self.quiet / gains, data=self.data / gains, beacon=self.beacon / gains)
+        scaled = ("quiet", "roll_call", "data", "beacon")
+        return replace(self, **{name: getattr(self, name) / gains for name in scaled})
 
 
 def capture_frames(
@@ -84,7 +93,10 @@ def capture_frames(
     if first is None:
         raise InputError("Too little data: the input holds no samples.")
     layout = settings.frame
-    front_end = FrontEnd(layout, first.samples.shape[1], first.sample_rate, settings.source.max_offset_hz)
+    leakage = UNKNOWN_LEAKAGE if settings.detector.remove_interference else None
+    front_end = FrontEnd(
+        layout, first.samples.shape[1], first.sample_rate, settings.source.max_offset_hz, leakage
+    )
     frames: list[Frame] = []
     unconfirmed: Frame | None = None
     seen = waited = 0
@@ -113,14 +125,33 @@ def capture_frames(
         raise InputError(f"No beacon was found. {cause}")
     if len(kept) < MIN_FRAMES:
         raise InputError(_explain_shortage(len(kept), front_end.counters["samples"] / layout.samples))
+    return _stacked(kept, first, settings.sensors.count, discarded=seen - len(frames[most:]) - len(kept))
+
+
+def _stacked(frames: list[Frame], first: Block, sensors: int, discarded: int) -> Capture:
+    quiet = np.array([frame.preamble.quiet for frame in frames])
+    quiet_clean = np.array([~frame.preamble.hit for frame in frames])
+    roll_call, data = (
+        np.array([frame.roll_call for frame in frames]),
+        np.array([frame.data for frame in frames]),
+    )
+    probe_powers = np.array([frame.bursts.probe_powers for frame in frames])
+    later = probe_powers[..., quiet.shape[1] :]
+    parts = np.split(later, [roll_call.shape[1]], axis=2)  # the turns start again with the data slots
+    leakage = np.hstack([usual_leakage(part, sensors, quiet.shape[2]) for part in parts])
+    noise = float(np.mean(abs(quiet[quiet_clean]) ** 2, dtype=float)) or 1.0
     return Capture(
-        np.array([frame.preamble.quiet for frame in kept]),
-        np.array([frame.data for frame in kept]),
-        np.mean([frame.preamble.beacon for frame in kept], axis=0),
-        first.sample_rate,
-        first.centre_hz,
-        sum(frame.clipped > 0 for frame in kept),
-        seen - len(frames[most:]) - len(kept),
+        quiet=quiet,
+        roll_call=roll_call,
+        data=data,
+        quiet_clean=quiet_clean,
+        clean=clean_slots(later, np.hstack([roll_call, data]), noise, leakage),
+        probe_powers=probe_powers,
+        beacon=np.mean([frame.preamble.beacon for frame in frames], axis=0),
+        sample_rate=first.sample_rate,
+        centre_hz=first.centre_hz,
+        clipped_frames=sum(frame.clipped > 0 for frame in frames),
+        discarded_frames=discarded,
     )
 
 

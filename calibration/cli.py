@@ -31,7 +31,10 @@ def calibrate(
         Path | None, typer.Option(parser=file_to_write, metavar="FILE.html", help="Also write a report.")
     ] = None,
     frames: Annotated[
-        int | None, typer.Option(min=4, help="The most frames to use. [default: 1000, or 120 when live]")
+        int | None,
+        typer.Option(
+            min=4, help="The most frames to use. [default: 1000; live 120, or 300 with a roll call]"
+        ),
     ] = None,
     without_event: Annotated[
         str | None, typer.Option(metavar=_RECORDING, help="Ordinary frames with no event, to learn P_F from.")
@@ -46,7 +49,7 @@ def calibrate(
         bool, typer.Option("--overwrite", help="Replace files that are not an earlier model or report.")
     ] = False,
 ) -> None:
-    """Learn the site's model and thresholds from training frames.
+    """Learn the site's model and thresholds from training frames, or from any frames with a roll call.
 
     Example: dfc calibrate training.sigmf-meta -c dfc.toml -o site.json --report site.html
     """

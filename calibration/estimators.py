@@ -1,4 +1,4 @@
-"""The channel of each sensor, and the interference, from training frames."""
+"""The channel of each sensor, and the interference, from the slots in which it sends alone."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration.capture import Capture
 from calibration.centre import centre
+from calibration.turns import own_slots, turns_per_frame
 from receiver.core.arrays import Complex, Mask, Real
 from receiver.detection.interference import Interference, fit_interference
 
@@ -31,7 +32,7 @@ class Channels:
 
 def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = "auto") -> Channels:
     """``carrier`` says which sensors run free: none, all, those in a mask, or those that are seen to."""
-    quiet_slots = capture.quiet.shape[0] * capture.quiet.shape[1]
+    quiet_slots = len(capture.quiet_slots)
     measured = capture.quiet_covariance
     interference = fit_interference(measured, quiet_slots)
     powers, basis = np.linalg.eigh(interference.covariance)
@@ -56,7 +57,10 @@ def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = 
     los, scatter = (np.array(column) for column in zip(*chosen, strict=True))
     resolution = np.array([fit.scatter_resolution for fit in fits])
     scatter = _steady_scatter(scatter, (abs(los) ** 2).mean(axis=1), resolution)
-    fading_slots = max(1, round(sensors * max(fit.fading_turns for fit in fits)))
+    slots_per_turn = (
+        sensors if capture.in_training else capture.data.shape[1] / turns_per_frame(capture, sensors)
+    )
+    fading_slots = max(1, round(slots_per_turn * max(fit.fading_turns for fit in fits)))
     return Channels(
         basis @ los.T * ~silent,
         scatter * ~silent,
@@ -81,11 +85,6 @@ def _steady_scatter(measured: Real, direct: Real, resolution: Real) -> Real:
     by_prior = expected**2 / (expected**2 + (resolution / 2) ** 2)
     by_evidence = 1 - resolution**2 / np.maximum(departure**2, resolution**2)
     return np.asarray(expected + departure * np.maximum(by_prior, by_evidence))
-
-
-def own_slots(capture: Capture, sensor: int, sensors: int) -> Complex:
-    """(slots, N) in which the sensor sends alone."""
-    return capture.data[:, sensor::sensors].reshape(-1, capture.data.shape[2]).astype(complex)
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.capture import Capture
-from calibration.estimators import Channels, estimate_channels, own_slots
+from calibration.estimators import Channels, estimate_channels
+from calibration.turns import own_slots, slots_per_sensor
 from receiver.core.arrays import Mask, Real
 from receiver.core.errors import InputError
 
 MIN_SLOTS_PER_SENSOR = 20
 _AMPLE_SLOTS_PER_SENSOR = 400
+_LEAST_CLEAN = 0.7  # of those, what bursts must have spared
 _DEAD_POWER = 1e-3  # of the other antennas'
 _DEAF_POWER = 0.01
 _UNEQUAL_DB = 6
@@ -48,16 +50,20 @@ def check_held_out(capture: Capture, free_running: Mask) -> HeldOutCheck:
     )
 
 
-def slots_per_sensor(capture: Capture, sensors: int) -> int:
-    return capture.frames * int(capture.data.shape[1] // sensors)
-
-
 def require_usable(capture: Capture, sensors: int) -> None:
     """Refuse frames from which no sound model can come."""
     if (slots := slots_per_sensor(capture, sensors)) < MIN_SLOTS_PER_SENSOR:
         raise InputError(
             f"Too little data: {capture.frames} frames give a sensor {slots} slots, and it needs "
             f"{MIN_SLOTS_PER_SENSOR} at the least. Record {_ample_frames(capture, sensors)} frames or more."
+        )
+    if (
+        min(len(own_slots(capture, sensor, sensors)) for sensor in range(sensors))
+        < MIN_SLOTS_PER_SENSOR * _LEAST_CLEAN
+    ):
+        raise InputError(
+            "Other transmitters hit nearly all of the sensors' slots. Record for longer, or on the quieter "
+            "carrier that 'dfc inspect' suggests."
         )
     noise = capture.quiet_covariance.diagonal().real
     if (dead := noise <= _DEAD_POWER * noise.max()).any():
@@ -106,12 +112,13 @@ def find_warnings(
             f"Free-running {_listed('sensor', channels.free_running)}: the carrier is not locked to the "
             "beacon, so only the noncoherent and energy rules work. Locking would detect more."
         )
-    if channels.fading_slots * 10 > capture.frames * capture.data.shape[1]:
+    followed = capture.roll_call.size > 0  # so the running receiver will keep up with what moves
+    if not followed and channels.fading_slots * 10 > capture.frames * capture.data.shape[1]:
         yield (
             f"The fading is slow (about {channels.fading_slots} slots), so this recording takes part of it "
             "for line of sight. Train for longer."
         )
-    if (misfit := held_out.ratios - 4 * held_out.errors > _MISFIT).any():
+    if (misfit := held_out.ratios - 4 * held_out.errors > _MISFIT).any() and not followed:
         yield (
             f"The first half of the recording does not predict the second for {_listed('sensor', misfit)}. "
             "Something moved or drifted, or a jammer changed. Record again when the site is steady."

@@ -9,13 +9,18 @@ from calibration.capture import Capture
 from calibration.chains import noise_gains
 from calibration.choice import MAX_LOAD, Candidate, assess_rules, choose
 from calibration.estimators import Channels, estimate_channels
-from calibration.findings import HeldOutCheck, check_held_out, find_warnings, require_usable, slots_per_sensor
-from calibration.rates import Rates, learn_rates
-from calibration.schedule import require_training
+from calibration.findings import HeldOutCheck, check_held_out, find_warnings, require_usable
+from calibration.moving import latest_channels, still_free_running
+from calibration.rates import learn_rates
+from calibration.schedule import require_training, shows_training
+from calibration.turns import guard_spill, slots_per_sensor
+from receiver.core.arrays import Real
 from receiver.core.errors import InputError
 from receiver.detection.interference import fit_interference
 from receiver.detection.operating_point import operating_point
 from receiver.detection.outlook import predict_outlook
+from receiver.frontend.leakage import leaking_powers
+from receiver.learning.rates import Rates
 from receiver.model import Calibration, Model
 from receiver.rules import resolve_rule
 from receiver.settings import Settings
@@ -39,7 +44,7 @@ class Outcome:
 
 
 def require_schedule(settings: Settings) -> None:
-    if settings.sensors.count > settings.frame.data_slots:
+    if settings.sensors.count > settings.frame.data_slots and not settings.frame.roll_call_slots:
         raise InputError("Training gives each sensor a data slot: raise frame.data_slots to sensors.count.")
 
 
@@ -53,17 +58,19 @@ def calibrate(
     on_rule: Callable[[], None] = lambda: None,
 ) -> Outcome:
     sensors = settings.sensors.count
-    require_usable(training, sensors)
-    require_training(training, sensors)
+    training = _checked(training, settings)
     chain_gains = noise_gains(training.quiet_covariance, len(training.quiet_slots))
     training = training.without_gains(chain_gains)
-    channels = estimate_channels(training, sensors, settings.sensors.carrier)
+    channels = _channels(training, settings)
     if (channels.silent | channels.masked).all():
         raise InputError("This is not a training recording: no sensor is heard in it. Are they switched on?")
     held_out = check_held_out(training, channels.free_running)
     warnings = list(find_warnings(training, channels, held_out, chain_gains))
+    spill, leakage = _leakage(training, channels, settings)
     learned = {
-        name: learn_rates(capture.with_gains_of(training), channels, slots_per_sensor(training, sensors))
+        name: learn_rates(
+            capture.with_gains_of(training), channels, slots_per_sensor(training, sensors), leakage
+        )
         for name, capture in (("pf", without_event), ("pd", with_event))
         if capture is not None
     }
@@ -108,12 +115,45 @@ def calibrate(
         rule=choice.rule,
         fading_slots=channels.fading_slots,
         rates_learned=bool(learned),
+        guard_spill=spill,
     )
     model = replace(model, calibration=calibration)
     warnings += _settings_warnings(settings, model)
     return Outcome(
         model, training, channels, held_out, learned, settings.detector.pfa, candidates, choice, warnings
     )
+
+
+def _checked(capture: Capture, settings: Settings) -> Capture:
+    """With a roll call, ordinary frames do as well as training ones."""
+    sensors, roll_call = settings.sensors.count, settings.frame.roll_call_slots > 0
+    if roll_call:
+        enough = sensors <= settings.frame.data_slots
+        capture = replace(capture, in_training=enough and shows_training(capture, sensors))
+    require_usable(capture, sensors)
+    if not roll_call:
+        require_training(capture, sensors)
+    return capture
+
+
+def _channels(capture: Capture, settings: Settings) -> Channels:
+    sensors, carrier = settings.sensors.count, settings.sensors.carrier
+    channels = estimate_channels(capture, sensors, carrier)
+    if not settings.frame.roll_call_slots:
+        return channels
+    if carrier == "auto" and channels.free_running.any():
+        channels = estimate_channels(capture, sensors, still_free_running(capture, channels))
+    return latest_channels(capture, channels)
+
+
+def _leakage(capture: Capture, channels: Channels, settings: Settings) -> tuple[float | None, Real | None]:
+    """What the sensors spill into the guard, and what each probe hears of them over the noise."""
+    if not settings.detector.remove_interference:
+        return None, None
+    noise = channels.interference.floor
+    spill = noise * guard_spill(capture, settings.sensors.count)
+    site = Model(channels.los, channels.scatter, noise, free_running=channels.free_running)
+    return spill, leaking_powers(site, settings.frame, spill) / noise
 
 
 def _settings_warnings(settings: Settings, model: Model) -> list[str]:

@@ -12,6 +12,15 @@ _CLEAR_GAIN = 1.05  # how much more a longer cycle must explain to be believed
 _CLEAN_CYCLE = 0.8  # of all that varies with the slot's place in the frame
 
 
+def shows_training(capture: Capture, sensors: int) -> bool:
+    """Whether the data slots add to a roll call. With one sensor, nothing tells training from an event."""
+    try:
+        require_training(capture, sensors)
+    except InputError:
+        return False
+    return sensors > 1
+
+
 def require_training(capture: Capture, sensors: int) -> None:
     """Refuse frames whose data slots do not repeat every ``sensors`` slots."""
     profile = _profile(capture)
@@ -29,7 +38,8 @@ def require_training(capture: Capture, sensors: int) -> None:
     if sensors > 1:
         raise InputError(
             f"This is not a training recording: its data slots do not show {sensors} sensors taking turns. "
-            "Put the sensors in training mode and record again."
+            "Put the sensors in training mode and record again, or give them a roll call "
+            "(frame.roll_call_slots)."
         )
 
 
@@ -41,9 +51,16 @@ def _profile(capture: Capture) -> Real:
     )
     products = white[..., 1:] * white[..., :-1].conj()
     parts = (white.real, white.imag, abs(white) ** 2, products.real, products.imag)
-    means = np.hstack([part.mean(axis=0, dtype=float) for part in parts])
-    variances = np.concatenate([part.var(axis=0, ddof=1, dtype=float).mean(axis=0) for part in parts])
-    return np.asarray((means - means.mean(axis=0)) / np.sqrt(variances / capture.frames + 1e-30))
+    clean = capture.clean[:, -capture.data.shape[1] :, None]
+    counts = np.maximum(clean.sum(axis=0), 2)
+    profiles = []
+    for part in parts:
+        means = part.sum(axis=0, dtype=float, where=clean) / counts
+        variances = ((part - means.astype(np.float32)) ** 2).sum(axis=0, dtype=float, where=clean) / (
+            counts - 1
+        )
+        profiles.append((means - means.mean(axis=0)) / np.sqrt(variances.mean(axis=0) / counts + 1e-30))
+    return np.hstack(profiles)
 
 
 def _explained(profile: Real, period: int) -> float:

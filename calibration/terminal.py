@@ -27,6 +27,7 @@ from receiver.sources import open_source, read_blocks
 log = logging.getLogger(__name__)
 
 _LIVE_FRAMES = 120
+_LIVE_ROLL_CALL_FRAMES = 300  # ordinary frames give a sensor only its turns in the roll call
 _RECORDED_FRAMES = 1000
 
 
@@ -76,7 +77,8 @@ def _check_outputs(output: Path, report: Path | None, overwrite: bool) -> None:
 
 def _capture(settings: Settings, frames: int | None, progress: Progress) -> Capture:
     live = is_address(settings.source.uri)
-    most = frames or (_LIVE_FRAMES if live else _RECORDED_FRAMES)
+    live_frames = _LIVE_ROLL_CALL_FRAMES if settings.frame.roll_call_slots else _LIVE_FRAMES
+    most = frames or (live_frames if live else _RECORDED_FRAMES)
     task = progress.add_task("Reading frames", total=most if live else None)
     with unwinding(), closing(open_source(settings)) as source:  # a radio's beacon must be switched off
         capture = capture_frames(read_blocks(source), settings, most, lambda: progress.advance(task))

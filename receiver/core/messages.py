@@ -9,6 +9,7 @@ from typing import Literal, NotRequired, TypedDict
 Topic = Literal["decisions", "alarm", "status"]
 Flag = Literal["clipped", "settling", "incoherent", "unconfirmed"]
 AlarmState = Literal["raised", "cleared"]
+SensorState = Literal["ok", "silent", "stuck", "unknown"]
 State = Literal["searching", "locked", "source-lost", "stopped"]
 
 
@@ -21,6 +22,7 @@ class Decisions(TypedDict):
     threshold: float
     statistics: list[float]
     decisions: list[int]  # 1 where the statistic is over the threshold
+    erased: list[int]  # the slots that interference made unusable
     flags: list[Flag]  # reasons for doubt
 
 
@@ -30,6 +32,7 @@ class AlarmChange(TypedDict):
     state: AlarmState
     sample: int
     time_ns: int
+    sensors: list[str]  # those that most likely reported the event
 
 
 class Jammer(TypedDict):
@@ -37,11 +40,32 @@ class Jammer(TypedDict):
     power_db: float  # over the noise floor
 
 
+class Tone(TypedDict):
+    offset_hz: float  # from our carrier
+    power_db: float  # per antenna, over a slot's noise
+
+
+class Band(TypedDict):
+    """What others are sending."""
+
+    tones: list[Tone]
+    hit_share: float  # of the recent data slots
+    erased_share: float
+
+
+class Sensor(TypedDict):
+    name: str
+    state: SensorState
+    snr_db: float | None  # per antenna and slot
+
+
 class Status(TypedDict):
     """The receiver's account of itself. A value that is not known is ``None``."""
 
     state: State
     problems: list[str]  # sentences on what needs attention now; the service adds its own to the pipeline's
+    blind: bool  # an event would go unseen now
+    expected_detection: float | None
     sample: int | None  # just past the newest block
     time_ns: int | None
     carrier_offset_hz: float | None
@@ -56,6 +80,8 @@ class Status(TypedDict):
     jammer_count: int | None
     jammer_power_db: float | None
     jammers: list[Jammer]
+    band: Band | None
+    sensors: list[Sensor]
     faulty_frames: list[int]  # the ``sample`` of each published frame that has just been found faulty
     counters: dict[str, int]
     # These need a clock, so the service adds them.

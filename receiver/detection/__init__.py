@@ -13,6 +13,11 @@ In reading order:
 - ``interference``: a covariance split into a noise floor and jammers.
 - ``threshold``: the tracked threshold, a quantile of the rule's statistic on simulated H0 slots.
 - ``operating_point``, ``curves``, ``slot_generator``: thresholds and detection rates designed in advance.
+- ``nulling``: the rule and threshold for the slots that a burst hit.
+- ``site``: the sensors as they are now, from the next four files.
+- ``roll_call``, ``presence``: their channels, and which of them answer.
+- ``fit_test``, ``explanations``: whether the data slots fit the model and, if not, why.
+- ``visibility``: how much of an event would be seen, and when that is too little.
 - ``alarm``: the CUSUM tests that turn many doubtful decisions into one alarm.
 
 Times in seconds are for the default frame, of which there are 61 a second.

@@ -1,7 +1,8 @@
 """How each preamble revises the gain correction, the rule and the threshold.
 
-Model: a slot vector is ``diag(g) (s + w)``. The sensors' signals s are as calibrated. The receive chains'
-gains g and the covariance of the interference w may have changed since. For each frame:
+Model: a slot vector is ``diag(g) (s + w)``. The sensors' signals s follow the *site*: the calibrated model,
+or what ``site`` has made of it. The receive chains' gains g and the covariance of the interference w may have
+changed since calibration. For each frame:
 
 1. The quiet slots update the covariance, and may show that it has drifted or stepped.
 2. The same slots, plus simulated sensor signals, are scored by the rule as trials of H0.
@@ -9,6 +10,9 @@ gains g and the covariance of the interference w may have changed since. For eac
    inversion), and the threshold becomes a quantile of the trials (a constant false-alarm rate detector).
 
 Scoring comes before revising, because a rule does too well on the slots that it was fitted to.
+
+Quiet slots that a burst hit are left out, as the data slots that it hits are decided apart. A burst too weak
+for the probes looks like a step, which is undone if the next frames are as before.
 """
 
 import math
@@ -42,6 +46,9 @@ _CALIBRATED_FRAMES = 48
 # A revision is due when the frames since a step have grown by a sixth, and at least twice a second.
 _REVISION_GROWTH = 6
 _MAX_REVISION_FRAMES = 32
+_MOVING_TRIAL_FRAMES = 64  # while the sensors' channels move, older trials belong to another site
+_BURST_FRAMES = 2  # a step that is over within this many frames was a burst...
+_MAX_BURSTS, _BURST_MEMORY_FRAMES = 2.5, 48  # ...unless they come so often that they are a switching jammer
 # A reload that changes the rule scores this many trials anew: 64 default frames, at the cost of deciding 21.
 _RESCORED_TRIALS = 8192
 _DEAF_NOISE = 1e4  # assuming 40 dB more noise on a deaf chain makes the adaptive rules ignore it
@@ -51,6 +58,8 @@ _LEAST_NOISE = 1e-4  # of the calibrated noise; quiet slots of zeros, as in a no
 class Tuning(NamedTuple):
     """What decides a frame. Revised together, as a rule's nulls hold only with the gains it was built for."""
 
+    site: Model
+    interference: Complex  # (N, N) as tracked, whether or not the rule uses it
     rule: Rule
     correction: Complex  # (N,) 1 / g, which takes slots to the model's units
     deaf: Mask  # (N,) chains that no longer hear the beacon
@@ -63,12 +72,17 @@ class Learned:
     """All that the preambles have taught. Immutable, so that a faulty frame can be undone."""
 
     preamble: Preamble  # the newest
+    frame: int = 0  # the number of the last one that the track took in
     track: InterferenceTrack  # before the gain correction, so that a better correction applies to all of it
     tuning: Tuning
     trials: tuple[ScoredTrials, ...] = ()  # by frame, newest last
     quiet: tuple[Complex, ...] = ()  # the quiet slots behind the newest trials, before the gain correction
     age: int = 0  # frames since the interference or the gains stepped
     as_calibrated: bool = True  # no change has been seen from the model's interference
+    clean: Complex  # the newest quiet slots that no burst hit, up to a frame's worth
+    unused: int = 0  # how many of them the track has yet to see
+    before_step: "Learned | None" = None  # kept for as long as a step may turn out to be a burst
+    bursts: float = 0.0  # steps that were undone, fading with age
 
     @property
     def settled(self) -> bool:
@@ -90,46 +104,67 @@ class Adaptation:
         self._rule_name, self._calibrated = rule_name, start
         uses = RULES[rule_name].against_jammers
         self._rule_adapts = uses == "covariance" or (uses == "steering" and settings.steering == "track")
-        self._null_trials = NullTrials(model, settings.pfa, calibration.frame.quiet_slots)
-        self._trial_frames = min(_TRIAL_FRAMES, math.ceil(_MAX_TRIALS / self._null_trials.per_frame))
-        self._rescored_frames = math.ceil(_RESCORED_TRIALS / self._null_trials.per_frame)
+        self.null_trials = NullTrials(model, settings.pfa, calibration.frame.quiet_slots)
+        self._trial_frames = min(_TRIAL_FRAMES, math.ceil(_MAX_TRIALS / self.null_trials.per_frame))
+        self._rescored_frames = math.ceil(_RESCORED_TRIALS / self.null_trials.per_frame)
 
-    def after(self, learned: Learned | None, preamble: Preamble, frame: int) -> tuple[Learned, Change]:
+    def after(
+        self, learned: Learned | None, preamble: Preamble, frame: int, site: Model
+    ) -> tuple[Learned, Change]:
         """Take in one preamble. ``frame`` counts them, and picks the simulated sensor signals."""
         if learned is None or learned.preamble.gain_epoch != preamble.gain_epoch:
-            learned = self._as_calibrated(preamble)
-        track, change = learned.track.after(preamble.quiet)
-        age = learned.age
-        if change is Change.STEP:
+            learned = self._as_calibrated(preamble, site)
+        slots, unhit = len(preamble.quiet), preamble.quiet[~preamble.hit]
+        clean, unused = np.concatenate([learned.clean, unhit])[-slots:], learned.unused + len(unhit)
+        if len(clean) < slots or 2 * unused < slots:
+            return replace(learned, preamble=preamble, clean=clean, unused=unused), Change.NONE
+        bursts, earlier = learned.bursts * (1 - 1 / _BURST_MEMORY_FRAMES), learned.before_step
+        if earlier and earlier.track.after(clean)[1] is Change.NONE:
+            learned, bursts, earlier = earlier, bursts + 1, None
+        following, change = self._learn(learned, preamble, clean, frame, site)
+        if earlier is None and change is Change.STEP and learned.settled and bursts < _MAX_BURSTS:
+            earlier = learned
+        elif earlier and frame - earlier.frame > _BURST_FRAMES:
+            earlier = None
+        return replace(following, before_step=earlier, bursts=bursts), change
+
+    def _learn(
+        self, learned: Learned, preamble: Preamble, quiet: Complex, frame: int, site: Model
+    ) -> tuple[Learned, Change]:
+        track, change = learned.track.after(quiet)
+        age, tuning = learned.age, learned.tuning
+        moved = site is not tuning.site
+        if change is Change.STEP or (moved and not np.array_equal(site.pf, tuning.site.pf)):
             age = 0
         elif change is Change.DRIFT and learned.settled:
             age = _SETTLING_FRAMES  # stay settled, but keep only the newest trials and revise often
-        as_calibrated = learned.as_calibrated and change is Change.NONE
+        as_calibrated = learned.as_calibrated and change is Change.NONE and site is self._model
 
-        tuning = learned.tuning
         if age == 0:  # no rule fits yet, so this once it is revised before it is tried
-            tuning = self._revised(tuning, track, preamble, age)
+            tuning = self._revised(tuning, site, track, preamble, age)
         kept = min(self._trial_frames, math.ceil(_TRIAL_SHARE * (age + 1)))
-        trials = (*learned.trials, self._score(tuning, preamble.quiet, frame))[-kept:]
-        quiet = (*learned.quiet, preamble.quiet)[-min(kept, self._rescored_frames) :]
+        kept = min(kept, _MOVING_TRIAL_FRAMES) if moved else kept
+        trials = (*learned.trials, self._score(tuning, quiet, frame))[-kept:]
 
-        due = age > 0 and (age >= tuning.revise_at_age or change is Change.DRIFT)
+        due = age > 0 and (age >= tuning.revise_at_age or change is Change.DRIFT or moved)
         if due:
-            tuning = self._revised(tuning, track, preamble, age)
+            tuning = self._revised(tuning, site, track, preamble, age)
         if due or age == 0:
             tuning = tuning._replace(threshold=self._threshold(trials, age, as_calibrated=as_calibrated))
         following = Learned(
             preamble=preamble,
+            frame=frame,
             track=track,
             tuning=tuning,
             trials=trials,
-            quiet=quiet,
+            quiet=(*learned.quiet, quiet)[-min(kept, self._rescored_frames) :],
             age=age + 1,
             as_calibrated=as_calibrated,
+            clean=quiet,
         )
         return following, change
 
-    def carry_over(self, learned: Learned, old: "Adaptation", frame: int) -> Learned:
+    def carry_over(self, learned: Learned, old: "Adaptation", frame: int, site: Model) -> Learned:
         """What ``old`` had learned by preamble number ``frame``, made to fit this model and these settings.
 
         The covariance and the quiet slots describe the site, so they always apply. Scored trials apply
@@ -138,15 +173,18 @@ class Adaptation:
         same_model = encode_model(self._model) == encode_model(old._model)
         same_rule = (self._rule_name, self._rule_adapts) == (old._rule_name, old._rule_adapts)
         tuning, trials = learned.tuning, learned.trials
+        if same_model and tuning.site is old._model:
+            tuning = tuning._replace(site=self._model)
         if not (same_model and same_rule):
-            tuning = self._revised(tuning, learned.track, learned.preamble, learned.age)
+            tuning = self._revised(tuning, site, learned.track, learned.preamble, learned.age)
             numbered = enumerate(learned.quiet, start=frame - len(learned.quiet))
             trials = tuple(self._score(tuning, quiet, number) for number, quiet in numbered)
         elif self._settings.pfa == old._settings.pfa:
-            return learned
+            earlier = learned.before_step and self.carry_over(learned.before_step, old, frame, site)
+            return replace(learned, tuning=tuning, before_step=earlier)
         as_calibrated = learned.as_calibrated and same_model  # another model's interference is untested
         tuning = tuning._replace(threshold=self._threshold(trials, learned.age, as_calibrated=as_calibrated))
-        return replace(learned, tuning=tuning, trials=trials, as_calibrated=as_calibrated)
+        return replace(learned, tuning=tuning, trials=trials, as_calibrated=as_calibrated, before_step=None)
 
     def interference(self, track: InterferenceTrack, correction: Complex, deaf: Mask) -> Interference:
         """The tracked covariance in the model's units, split into a noise floor and jammers."""
@@ -155,12 +193,13 @@ class Adaptation:
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal().real, least))
         return fit_interference(covariance, track.slots)
 
-    def _as_calibrated(self, preamble: Preamble) -> Learned:
+    def _as_calibrated(self, preamble: Preamble, site: Model) -> Learned:
         """Suppose that the interference is as calibrated. The first quiet slots will tell if it is not."""
         gains, _ = self._gains(preamble)
         expected = self._model.interference * np.outer(gains, gains.conj())
         track = InterferenceTrack.starting_from(expected, self._calibration.frames, len(preamble.quiet))
-        return Learned(preamble=preamble, track=track, tuning=self._calibrated)
+        tuning = self._revised(self._calibrated, site, track, preamble, 0)
+        return Learned(preamble=preamble, track=track, tuning=tuning, clean=preamble.quiet[:0])
 
     def _gains(self, preamble: Preamble) -> tuple[Complex, Mask]:
         """g and the deaf chains, from the beacon vector now and at calibration, each with its error."""
@@ -169,20 +208,30 @@ class Adaptation:
         stored_error = level * self._model.interference / (len(BEACON_CHIPS) * self._calibration.frames)
         return chain_gains(preamble.beacon, preamble.beacon_covariance + stored_error, stored)
 
-    def _revised(self, old: Tuning, track: InterferenceTrack, preamble: Preamble, age: int) -> Tuning:
+    def _revised(
+        self, old: Tuning, site: Model, track: InterferenceTrack, preamble: Preamble, age: int
+    ) -> Tuning:
         """A new gain correction and rule, with the old threshold."""
         gains, deaf = self._gains(preamble)
-        correction, rule = 1 / gains, self._calibrated.rule
+        fitted = self.interference(track, 1 / gains, deaf)
+        covariance = fitted.covariance + np.diag(deaf * _DEAF_NOISE * fitted.floor)
+        assumed, rule = site, self._calibrated.rule
         if self._rule_adapts:
-            fitted = self.interference(track, correction, deaf)
-            covariance = fitted.covariance + np.diag(deaf * _DEAF_NOISE * fitted.floor)
-            model = replace(self._model, interference=covariance, jammer_steering=fitted.steering)
-            rule = build_rule(self._rule_name, model, self._settings.threads)
-        interval = min(_MAX_REVISION_FRAMES, max(1, age // _REVISION_GROWTH))
-        return Tuning(rule, correction.astype(np.complex64), deaf, old.threshold, age + interval)
+            assumed = replace(site, interference=covariance, jammer_steering=fitted.steering)
+        if assumed is not self._model:
+            rule = build_rule(self._rule_name, assumed, self._settings.threads)
+        return Tuning(
+            site=site,
+            interference=covariance,
+            rule=rule,
+            correction=(1 / gains).astype(np.complex64),
+            deaf=deaf,
+            threshold=old.threshold,
+            revise_at_age=age + min(_MAX_REVISION_FRAMES, max(1, age // _REVISION_GROWTH)),
+        )
 
     def _score(self, tuning: Tuning, quiet: Complex, frame: int) -> ScoredTrials:
-        slots, weights = self._null_trials.around(quiet * tuning.correction, frame)
+        slots, weights = self.null_trials.around(quiet * tuning.correction, frame, tuning.site)
         return ScoredTrials(tuning.rule(slots), weights)
 
     def _threshold(self, trials: tuple[ScoredTrials, ...], age: int, *, as_calibrated: bool) -> float:

@@ -4,26 +4,42 @@ A slot is decided "event" when the rule's statistic is over the threshold: a Ney
 first preamble, and always for ready slot vectors, both are as calibrated. ``adaptation`` revises them.
 """
 
+import math
 from functools import cached_property
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
-from receiver.core.arrays import Complex, Real
+from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.errors import InputError
 from receiver.detection.adaptation import Adaptation, Learned, Tuning
 from receiver.detection.covariance import Change
 from receiver.detection.interference import Interference
+from receiver.detection.nulling import Trials, decide_nulled
 from receiver.detection.operating_point import operating_point
 from receiver.detection.switching import InterferenceTrack
-from receiver.frontend import Preamble
+from receiver.detection.threshold import ScoredTrials, upper_quantile
+from receiver.frontend import Frame, Preamble
 from receiver.kernels.hermitian import invert
 from receiver.model import Model
+from receiver.model.sampling import draw_decisions, draw_signals
 from receiver.rules import build_rule, resolve_rule
 from receiver.settings.detector import DetectorSettings
 
+_NULL_TRIAL_FRAMES = 6  # 768 trials, which give a rate of 0.01 to about a quarter
+# Simulated events are scored every few frames. The last 1,024 give the detection rate to 0.015.
+_EVENT_TRIAL_INTERVAL, _EVENT_TRIAL_BATCHES = 4, 8
+
+
+class Verdict(NamedTuple):
+    statistics: Real  # to be compared with the frame's threshold
+    erased: Mask
+    detection: float  # the share of these slots in which an event would have been detected
+
 
 class Detector:
-    """Call ``prepare`` with each preamble, then ``statistics`` with that frame's data slots."""
+    """Call ``prepare`` with each preamble, then ``judge`` with that frame."""
 
     def __init__(self, settings: DetectorSettings, model: Model) -> None:
         self.model = model
@@ -31,14 +47,21 @@ class Detector:
         rule = build_rule(self.rule_name, model, settings.threads)
         self.operating_point = point = operating_point(settings, model, self.rule_name)
         self.detection = point.detection
-        self._settings, self._fixed_threshold = settings, point.fixed_threshold
+        self._settings = settings.model_copy(update={"rule": self.rule_name})
+        self._fixed_threshold = point.fixed_threshold
         self._calibrated = Tuning(
+            site=model,
+            interference=model.interference,
             rule=rule,
             correction=np.ones(model.antennas, np.complex64),
             deaf=np.zeros(model.antennas, bool),
             threshold=point.calibrated_threshold,
         )
         self._preambles = 0
+        self._site = self._apparent = model
+        self._detection_rates: tuple[float, ...] = ()
+        self._misfit_trials: tuple[ScoredTrials, ...] = ()  # of H0, on the apparent site
+        self._misfit_threshold = -math.inf
         self._learned: Learned | None = None
         self._before_last_preamble: Learned | None = None
 
@@ -52,16 +75,17 @@ class Detector:
         invert(model.white_noise)
         track, _ = InterferenceTrack.starting_from(model.interference, 1, len(slots)).after(slots)
         if model.calibration:
+            build_rule("mixture", model)(slots)  # for the slots that bursts hit
             self._adaptation.interference(track, self._calibrated.correction, self._calibrated.deaf)
 
     @property
     def threshold(self) -> float:
-        return self._tuning.threshold if self._fixed_threshold is None else self._fixed_threshold
+        return self._tracked_threshold if self._fixed_threshold is None else self._fixed_threshold
 
     @property
     def alarm_threshold(self) -> float:
         """Never under the tracked one, so that a fixed threshold that a jammer exceeds raises no alarm."""
-        return max(self.threshold, self._tuning.threshold)
+        return max(self.threshold, self._tracked_threshold)
 
     @property
     def settled(self) -> bool:
@@ -69,40 +93,109 @@ class Detector:
         return self._learned is None or self._learned.settled
 
     @property
+    def clean_detection(self) -> float:
+        """The detection rate that an event would have now, in the slots that no burst hits."""
+        return fmean(self._detection_rates) if self._detection_rates else self.detection
+
+    @property
     def deaf_antennas(self) -> list[int]:
-        return np.flatnonzero(self._tuning.deaf).tolist()
+        return np.flatnonzero(self.tuning.deaf).tolist()
 
     def interference(self) -> Interference | None:
         """As the quiet slots show it now, in the model's units."""
         if self._learned is None:
             return None
-        return self._adaptation.interference(self._learned.track, self._tuning.correction, self._tuning.deaf)
+        return self._adaptation.interference(self._learned.track, self.tuning.correction, self.tuning.deaf)
 
     def statistics(self, slots: Complex) -> Real:
-        return self._tuning.rule(slots * self._tuning.correction)
+        return self.tuning.rule(slots * self.tuning.correction)
 
-    def prepare(self, preamble: Preamble) -> bool:
-        """Take in a frame's beacon and quiet slots. Returns whether the interference has just stepped."""
-        self._before_last_preamble = self._learned
+    def judge(self, frame: Frame) -> Verdict:
+        """The slots that a burst hit get the statistic of a nulled rule, moved to the frame's threshold."""
+        statistics, erased = self.statistics(frame.data), frame.bursts.data.copy()
+        detected = np.count_nonzero(~erased) * self.clean_detection
+        if frame.bursts.nulls and self._learned and self._learned.quiet:
+            trials = self._trials_for_nulls(self._learned.quiet)
+            rng = np.random.default_rng([1, self._preambles])
+            for null in frame.bursts.nulls:
+                nulled = decide_nulled(frame.data, null, self.tuning, trials, self._settings, rng)
+                statistics[null.slots] = self.alarm_threshold + nulled.margins
+                detected += np.count_nonzero(null.slots) * nulled.detection
+                erased &= ~null.slots
+        if erased.any():
+            statistics[erased] = min(statistics.min(), self.threshold)
+        return Verdict(statistics, erased, detected / len(statistics))
+
+    def prepare(self, preamble: Preamble, site: Model, apparent: Model) -> bool:
+        """Take in a frame's beacon and quiet slots. Returns whether the interference has just stepped.
+
+        The rule is built for ``site``. Events are expected to look like ``apparent``.
+        """
+        frame, self._before_last_preamble = self._preambles, self._learned
         self._preambles += 1
-        self._learned, change = self._adaptation.after(self._learned, preamble, self._preambles - 1)
+        self._learned, change = self._adaptation.after(self._learned, preamble, frame, site)
+        self._site, self._apparent = site, apparent
+        if not self._learned.settled:
+            self._detection_rates, self._misfit_trials = self._detection_rates[-1:], ()
+        if self._learned.quiet and (frame % _EVENT_TRIAL_INTERVAL == 0 or not self._learned.settled):
+            self._try_apparent_site(self._learned.quiet[-1], frame)
         return change is Change.STEP
 
     def retract(self) -> None:
         """Forget the last preamble: samples were lost near it, so its quiet slots may hold pulses."""
         self._learned = self._before_last_preamble
 
-    def take_over(self, old: "Detector") -> None:
+    def take_over(self, old: "Detector", site: Model, apparent: Model) -> None:
         """Go on from where ``old`` stands, with all that it has learned. ``old`` stays as it is."""
-        self._preambles = old._preambles
+        self._preambles, self._detection_rates = old._preambles, old._detection_rates
+        self._site, self._apparent = site, apparent
+        if old._apparent is apparent and old._settings == self._settings:
+            self._misfit_trials, self._misfit_threshold = old._misfit_trials, old._misfit_threshold
         self._learned, self._before_last_preamble = (
-            learned and self._adaptation.carry_over(learned, old._adaptation, old._preambles)
+            learned and self._adaptation.carry_over(learned, old._adaptation, old._preambles, site)
             for learned in (old._learned, old._before_last_preamble)
         )
 
     @property
-    def _tuning(self) -> Tuning:
+    def tuning(self) -> Tuning:
         return self._calibrated if self._learned is None else self._learned.tuning
+
+    def _trials_for_nulls(self, quiet: tuple[Complex, ...]) -> Trials:
+        # The same rows of the bank would repeat one error in every frame.
+        rows = range(self._preambles * _NULL_TRIAL_FRAMES, (self._preambles + 1) * _NULL_TRIAL_FRAMES)
+        around, tuning = self._adaptation.null_trials.around, self.tuning
+        idle = [around(quiet[row % -len(quiet)] * tuning.correction, row, tuning.site) for row in rows]
+        slots, weights = (np.concatenate(column) for column in zip(*idle, strict=True))
+        return Trials(slots, weights, self._event_trials(quiet[-1]))
+
+    def _event_trials(self, quiet: Complex) -> Complex:
+        interference = self._adaptation.null_trials.interference(quiet * self.tuning.correction)
+        rng = np.random.default_rng(self._preambles)
+        sending = draw_decisions(self._apparent, 1, len(interference), rng)
+        return interference + draw_signals(self._apparent, sending, rng).astype(np.complex64)
+
+    @property
+    def _tracked_threshold(self) -> float:
+        """A site that no longer fits its model may raise the threshold, but never lower it."""
+        return max(self.tuning.threshold, self._misfit_threshold)
+
+    def _try_apparent_site(self, quiet: Complex, frame: int) -> None:
+        """Score events on the site as it seems to be and, if that is not the rule's, idle slots too."""
+        tuning = self.tuning
+        if self._apparent is self._site:
+            self._misfit_trials, self._misfit_threshold = (), -math.inf
+        else:
+            slots, weights = self._adaptation.null_trials.around(
+                quiet * tuning.correction, frame, self._apparent
+            )
+            self._misfit_trials = (*self._misfit_trials, ScoredTrials(tuning.rule(slots), weights))[
+                -2 * _EVENT_TRIAL_BATCHES :
+            ]
+            self._misfit_threshold = upper_quantile(self._misfit_trials, self._settings.pfa)
+        detected = tuning.rule(self._event_trials(quiet)) > self.alarm_threshold
+        self._detection_rates = (*self._detection_rates, np.count_nonzero(detected) / len(detected))[
+            -_EVENT_TRIAL_BATCHES:
+        ]
 
     @cached_property
     def _adaptation(self) -> Adaptation:

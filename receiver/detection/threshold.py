@@ -61,13 +61,24 @@ class NullTrials:
         self._weights = (1 / np.exp(np.minimum(log_ratios, _MAX_EXPONENT)).mean(axis=1)).reshape(frames, -1)
         batches = np.array_split(decisions, math.ceil(count * max(model.los.shape) / _BATCH_VALUES))
         signals = np.concatenate([draw_signals(model, batch, rng).astype(np.complex64) for batch in batches])
+        self._model, self._decisions = model, decisions.reshape(frames, self.per_frame, model.sensors)
         self._signals = signals.reshape(frames, self.per_frame, model.antennas)
 
-    def around(self, quiet: Complex, frame: int) -> tuple[Complex, Real]:
-        """Trial slots (``per_frame``, N) made from one frame's quiet slots, and their weights."""
+    def around(self, quiet: Complex, frame: int, site: Model) -> tuple[Complex, Real]:
+        """Trial slots (``per_frame``, N) made from one frame's quiet slots, and their weights.
+
+        ``site`` may differ from the bank's model in its channels, and in sensors that always send.
+        """
         row = frame % len(self._signals)
         signals = self._signals[row]
-        return (quiet * self._phases).reshape(signals.shape) + signals, self._weights[row]
+        if site is not self._model:
+            sending = self._decisions[row] | (site.pf == 1)
+            signals = draw_signals(site, sending, np.random.default_rng(frame)).astype(np.complex64)
+        return self.interference(quiet) + signals, self._weights[row]
+
+    def interference(self, quiet: Complex) -> Complex:
+        """(``per_frame``, N) from one frame's quiet slots."""
+        return np.asarray((quiet * self._phases).reshape(self.per_frame, -1))
 
 
 def upper_quantile(trials: Sequence[ScoredTrials], pfa: float) -> float:

@@ -1,6 +1,6 @@
 """From samples to frames of synchronised slot vectors."""
 
-from receiver.frontend.events import Break, Event, Frame, Preamble
+from receiver.frontend.events import Break, Event, Frame, Preamble, Unheard
 from receiver.frontend.stream import FrontEnd
 
-__all__ = ["Break", "Event", "Frame", "FrontEnd", "Preamble"]
+__all__ = ["Break", "Event", "Frame", "FrontEnd", "Preamble", "Unheard"]

@@ -11,7 +11,8 @@ import numpy as np
 
 from receiver.core.arrays import Complex
 from receiver.core.frame import FrameLayout
-from receiver.frontend.beacon import CHIPS, observe, read
+from receiver.frontend.beacon import CHIPS, Observation, observe, read
+from receiver.frontend.filter_bank import EDGES, MATCHED, SlotClock, filter_bank, window_shapes
 from receiver.frontend.matched_filter import RawSamples, filter_slots
 
 MIN_SINR = 0.3  # per slot: noise alone reaches this through a given beam once in 40 million preambles
@@ -35,6 +36,7 @@ class Fix:
 class Acquisition:
     def __init__(self, layout: FrameLayout, sample_rate: float, max_offset_hz: float) -> None:
         self._layout = layout
+        self._shapes = window_shapes(layout)[[MATCHED, EDGES]]
         self._max_drift = 2 + math.ceil(_MAX_CLOCK_ERROR * layout.samples)
         spacing_hz = sample_rate / (2 * layout.pulse_samples)  # costs at most 0.9 dB in the matched filter
         side = math.ceil(min(max_offset_hz, sample_rate / 2) / spacing_hz - 0.5)
@@ -58,6 +60,10 @@ class Acquisition:
         slot, pulse = self._layout.slot_samples, self._layout.pulse_samples
         slots = filter_slots(samples, anchor, 0.0, float(slot), 0.0, omega, pulse, count)
         return np.where(np.isfinite(slots), slots, 0).astype(complex)
+
+    def _observe(self, samples: RawSamples, anchor: int, clock: SlotClock) -> Observation:
+        slots, edges = filter_bank(samples, anchor, *clock, self._shapes, self._layout.preamble_slots)
+        return observe(slots, edges, clock.start, clock.spacing)
 
     def _shortlist(self, samples: RawSamples, first: int) -> list[tuple[int, float]]:
         """The (row, carrier) pairs at which successive slots change phase most as the chips do."""
@@ -108,7 +114,7 @@ class Acquisition:
         following, _ = max(((anchor + layout.samples + lag, omega) for lag in lags), key=strength)
         distance = following - anchor
         one, two = (
-            observe(samples, anchor, float(start), float(slot), 0.0, omega, pulse, layout.quiet_slots)
+            self._observe(samples, anchor, SlotClock(float(start), float(slot), 0.0, omega))
             for start in (0, distance)
         )
         first, second = read(one, one.beacon, pulse), read(two, one.beacon, pulse)

@@ -1,4 +1,9 @@
-"""What one preamble says about timing, carrier and channel."""
+"""What one preamble says about timing, carrier and channel.
+
+Beacon slot t is ``c_t h + w_t``, with known chips c_t, the beacon vector h, and interference w_t of unknown
+covariance R. Despreading estimates h, and what it leaves estimates R. Phase, frequency and delay are then
+read through the minimum-variance (MVDR) beam ``R^-1 h``, the delay with an early-late gate on the edges.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.core.arrays import Complex
-from receiver.core.frame import BEACON_CHIPS, BEACON_SLOTS
-from receiver.frontend.matched_filter import RawSamples, filter_slots
+from receiver.core.frame import BEACON_CHIPS
+from receiver.frontend.filter_bank import EDGE_SAMPLES
 from receiver.kernels.compiled import kernel
 from receiver.kernels.hermitian import apply, inner, invert, scatter_matrix
 
 CHIPS = np.array(BEACON_CHIPS, dtype=float)
 MIDDLE_CHIP = len(CHIPS) // 2
-EDGE_SAMPLES = 4  # the timing detector looks this far to either side of a pulse's edges
 _LEVER = float(np.sum((np.arange(len(CHIPS)) - MIDDLE_CHIP) ** 2))
 _LOADING = 1e-7  # of the strongest power; keeps the covariance invertible with a dead chain or no noise
 
@@ -23,6 +27,7 @@ class Observation(NamedTuple):
     beacon: Complex  # (N,) despread
     ramp: Complex  # (N,) despread with weights that grow along the beacon
     edges: Complex  # (N,) despread, around the pulses' ends less around their starts
+    edge_slots: Complex  # (beacon + quiet, N) the same before despreading
     covariance: Complex  # (N, N) of everything but the beacon
     precision: Complex  # its inverse
     rounding: float  # how much later than asked the whole-sample windows lay, on average
@@ -36,32 +41,20 @@ class Reading(NamedTuple):
     phase_variance: float
     delay_variance: float
     slope_variance: float
+    expected_sinr: float  # what a beacon just like the expected one would have under this interference
 
 
 @kernel
-def observe(
-    samples: RawSamples,
-    anchor: int,
-    start: float,
-    spacing: float,
-    phase: float,
-    omega: float,
-    pulse: int,
-    quiet: int,
-) -> Observation:
-    """Filter the preamble that is expected at ``start``. The arguments are those of ``filter_slots``."""
-    chips, antennas = len(CHIPS), samples.shape[1]
-    slots = filter_slots(samples, anchor, start, spacing, phase, omega, pulse, BEACON_SLOTS + quiet)
-    edge, span = start - EDGE_SAMPLES, 2 * EDGE_SAMPLES
-    early = filter_slots(samples, anchor, edge, spacing, phase, omega, span, chips)
-    late = filter_slots(samples, anchor, edge + pulse, spacing, phase, omega, span, chips)
+def observe(slots: Complex, edge_slots: Complex, start: float, spacing: float) -> Observation:
+    """Despread a preamble's matched and edge views, which were filtered at these times."""
+    chips, antennas = len(CHIPS), slots.shape[1]
     beacon = np.zeros(antennas, np.complex128)
     ramp, edges = beacon.copy(), beacon.copy()
     for antenna in range(antennas):
         total = moment = edge_sum = 0j
         for chip in range(chips):
             sign = CHIPS[chip] > 0
-            heard, difference = slots[chip, antenna], late[chip, antenna] - early[chip, antenna]
+            heard, difference = slots[chip, antenna], edge_slots[chip, antenna]
             total += heard if sign else -heard
             moment += total
             edge_sum += difference if sign else -difference
@@ -79,7 +72,7 @@ def observe(
             covariance[row, column] -= chips * beacon[row] * np.conj(beacon[column])
             covariance[row, column] *= 1 / (len(slots) - 1)
         covariance[row, row] += _LOADING * strongest
-    return Observation(slots, beacon, ramp, edges, covariance, invert(covariance)[0], rounding)
+    return Observation(slots, beacon, ramp, edges, edge_slots, covariance, invert(covariance)[0], rounding)
 
 
 @kernel
@@ -91,12 +84,20 @@ def read(seen: Observation, expected: Complex, pulse: int) -> Reading:
     power = heard.real**2 + heard.imag**2
     optimism = (1 - len(expected) / len(seen.slots)) ** -2  # of a beam fitted to the noise it is judged on
     sinr = power / inner(beam, expected).real / optimism
+    # The short edge windows let in interference that the matched filter rejects, so their noise is measured.
+    edge, edge_noise = inner(beam, seen.edges), 0.0
+    for chip in range(chips):
+        residual = -CHIPS[chip] * edge
+        for antenna in range(len(beam)):
+            residual += np.conj(beam[antenna]) * seen.edge_slots[chip, antenna]
+        edge_noise += (residual.real**2 + residual.imag**2) / chips
     return Reading(
-        math.atan2(heard.imag, heard.real),
-        sinr,
-        EDGE_SAMPLES * (inner(beam, seen.edges) * np.conj(heard)).real / power + seen.rounding,
-        chips * (inner(beam, seen.ramp) * np.conj(heard)).imag / power / _LEVER,
-        1 / (2 * chips * sinr),
-        EDGE_SAMPLES * pulse / (2 * chips * sinr),
-        1 / (2 * _LEVER * sinr),
+        phase=math.atan2(heard.imag, heard.real),
+        sinr=sinr,
+        delay=EDGE_SAMPLES * (edge * np.conj(heard)).real / power + seen.rounding,
+        slope=chips * (inner(beam, seen.ramp) * np.conj(heard)).imag / power / _LEVER,
+        phase_variance=1 / (2 * chips * sinr),
+        delay_variance=EDGE_SAMPLES * max(pulse / sinr, EDGE_SAMPLES * edge_noise / power) / (2 * chips),
+        slope_variance=1 / (2 * _LEVER * sinr),
+        expected_sinr=inner(beam, expected).real / optimism,
     )

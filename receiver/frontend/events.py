@@ -2,23 +2,52 @@
 
 from typing import NamedTuple
 
-from receiver.core.arrays import Complex
+from receiver.core.arrays import Complex, Mask, Real
 
 
 class Preamble(NamedTuple):
     """A beacon came where it should, which also confirms the frame just before it."""
 
     quiet: Complex  # (quiet slots, N)
+    hit: Mask  # (quiet slots,) by a burst
     beacon: Complex  # (N,) averaged since the gains last stepped; slots are in phase with it
     beacon_covariance: Complex  # (N, N) of that average's error
     gain_epoch: int  # changes when a receive chain's gain steps
 
 
+class Null(NamedTuple):
+    """Data slots that one emitter hit, and that are usable away from its direction."""
+
+    slots: Mask  # (data slots,)
+    steering: Complex  # (N, r), r < N: in its directions, its covariance is steering steering^H
+    leftover: float  # white power per antenna that it leaves in the other directions
+
+
+class Bursts(NamedTuple):
+    """Where other people's transmissions lie in a frame."""
+
+    roll_call: Mask  # the slots that are hit
+    data: Mask  # likewise
+    nulls: tuple[Null, ...]
+    probe_powers: Real  # (probes, slots after the beacon) over the background, which is what showed them
+
+    @property
+    def erased(self) -> Mask:
+        """The data slots that are hit beyond repair."""
+        erased = self.data.copy()
+        for null in self.nulls:
+            erased &= ~null.slots
+        return erased
+
+
 class Frame(NamedTuple):
+    """Slot vectors with the tones taken out."""
+
     preamble: Preamble
     sample: int  # stream index of the first data slot's first sample
     roll_call: Complex  # (roll-call slots, N)
     data: Complex  # (data slots, N)
+    bursts: Bursts
     clipped: int  # I and Q values at the converter's rails
 
 
@@ -28,4 +57,8 @@ class Break(NamedTuple):
     faulty: bool  # the next beacon was due and missing, so that frame probably holds a gap
 
 
-Event = Preamble | Frame | Break
+class Unheard(NamedTuple):
+    """A frame's worth of samples went by without a beacon."""
+
+
+Event = Preamble | Frame | Break | Unheard

@@ -33,9 +33,24 @@ def filter_slots(
     Slot j begins at the sample nearest ``n = start + j * spacing``, counted from row ``anchor``.
     Up to 16 values past the last window are read, so the array must hold them.
     """
+    return filter_shape(samples, anchor, start, spacing, phase, omega, np.full(length, 1 / length), slots)
+
+
+@kernel
+def filter_shape(
+    samples: RawSamples,
+    anchor: int,
+    start: float,
+    spacing: float,
+    phase: float,
+    omega: float,
+    shape: Real,
+    slots: int,
+) -> Complex:
+    """Like ``filter_slots``, with a weight for each sample of the window in place of the plain mean."""
     if samples.shape[2] == 4:
-        return _filter(samples.view(np.int16), anchor, start, spacing, phase, omega, length, slots)
-    return _filter(samples.view(np.float32), anchor, start, spacing, phase, omega, length, slots)
+        return _filter(samples.view(np.int16), anchor, start, spacing, phase, omega, shape, slots)
+    return _filter(samples.view(np.float32), anchor, start, spacing, phase, omega, shape, slots)
 
 
 @allocating
@@ -46,13 +61,13 @@ def _filter(
     spacing: float,
     phase: float,
     omega: float,
-    length: int,
+    shape: Real,
     slots: int,
 ) -> Complex:
-    antennas = samples.shape[1]
+    antennas, length = samples.shape[1], len(shape)
     width = 2 * antennas
     together = max(1, WIDTH // width)  # samples per vector
-    offsets, taps = _taps(width, together, omega, length)
+    offsets, taps = _taps(width, together, omega, shape)
     if anchor + math.floor(start + 0.5) < 0 or anchor + start + (slots - 1) * spacing + length + WIDTH > len(
         samples
     ):
@@ -94,18 +109,19 @@ def _filter(
 
 
 @allocating
-def _taps(width: int, together: int, omega: float, length: int) -> tuple[NDArray[np.intp], Real]:
+def _taps(width: int, together: int, omega: float, shape: Real) -> tuple[NDArray[np.intp], Real]:
     """Where each vector of a window starts, and its (cosine, sine) taps, repeated across a sample's parts."""
+    length = len(shape)
     vectors = -(-length // together)
     offsets = np.empty(vectors, np.intp)
     taps = scratch(2 * vectors, np.float32)
     taps.fill(0)
-    tap, turn = 1 / length + 0j, cmath.rect(1.0, omega)
+    mixer, turn = 1 + 0j, cmath.rect(1.0, omega)
     for sample in range(length):
         vector = sample // together
         first = max(0, min(vector * together, length - together))  # the last overlaps, to stay in the window
-        offsets[vector] = first * width
+        offsets[vector], tap = first * width, mixer * shape[sample]
         for lane in range((sample - first) * width, min((sample - first + 1) * width, WIDTH)):
             taps[2 * vector, lane], taps[2 * vector + 1, lane] = tap.real, tap.imag
-        tap *= turn
+        mixer *= turn
     return offsets, taps

@@ -8,11 +8,11 @@ from receiver.core.arrays import Samples
 from receiver.core.blocks import Block
 from receiver.core.frame import BEACON_SLOTS, FrameLayout
 from receiver.frontend.acquisition import Acquisition
-from receiver.frontend.beacon import observe, read
 from receiver.frontend.buffer import SPARE_ROWS, SampleWindow
-from receiver.frontend.clipping import clipped_values
-from receiver.frontend.events import Break, Event, Frame, Preamble
-from receiver.frontend.matched_filter import filter_slots
+from receiver.frontend.events import Break, Event, Preamble, Unheard
+from receiver.frontend.leakage import UNKNOWN_LEAKAGE, Leakage
+from receiver.frontend.reader import FrameReader
+from receiver.frontend.tones import excise_lines
 from receiver.frontend.tracking import Tracker
 
 _WINDOW_FRAMES = 8  # a search needs under four; more room means less moving of samples
@@ -21,14 +21,23 @@ _WINDOW_FRAMES = 8  # a search needs under four; more room means less moving of 
 class FrontEnd:
     """Finds and follows frames, in bounded memory. Its events depend on the samples, not on the blocks."""
 
-    def __init__(self, layout: FrameLayout, antennas: int, sample_rate: float, max_offset_hz: float) -> None:
+    def __init__(
+        self,
+        layout: FrameLayout,
+        antennas: int,
+        sample_rate: float,
+        max_offset_hz: float,
+        leakage: Leakage | None = UNKNOWN_LEAKAGE,
+    ) -> None:
+        """``leakage`` describes our own sensors to the interference removal; ``None`` switches that off."""
         layout.check_rate(sample_rate)
         self.counters: Counter[str] = Counter()
         self.locked = False
         self._layout = layout
-        self._antennas = antennas
         self._acquisition = Acquisition(layout, sample_rate, max_offset_hz)
         self._tracker = Tracker(layout, antennas, sample_rate)
+        self._reader = FrameReader(layout, self._tracker, leakage)
+        self._sample_rate = sample_rate
         self._beacon_span = BEACON_SLOTS * layout.slot_samples
         self._history = self._beacon_span + self._acquisition.reach_back  # kept from before _search_from
         self._preamble_reach = layout.preamble_slots * layout.slot_samples + self._acquisition.reach_back
@@ -37,6 +46,7 @@ class FrontEnd:
         self._search_from = 0  # where a search goes on, or would after a loss of lock
         self._anchor: int | None = None  # start of the frame being followed
         self._preamble: Preamble | None = None  # its preamble, once that has come
+        self._unheard = 0  # samples passed over, short of a whole frame
         self._needed = 0  # the index up to which the next step needs samples
 
     @property
@@ -50,6 +60,17 @@ class FrontEnd:
     @property
     def beacon_snr_db(self) -> float | None:
         return self._tracker.beacon_snr_db if self.locked else None
+
+    @property
+    def tones(self) -> list[tuple[float, float]]:
+        """Those being subtracted: the offset from our carrier in Hz, and the power over a slot's noise."""
+        carrier = self._tracker.clock().omega
+        per_radian = self._sample_rate / (2 * np.pi)
+        return [((tone.omega - carrier) * per_radian, tone.power) for tone in self._reader.tones]
+
+    def allow_for(self, leakage: Leakage | None) -> None:
+        """Replace the ``leakage`` that was given at construction."""
+        self._reader.leakage = leakage
 
     def push(self, block: Block) -> list[Event]:
         samples = block.samples
@@ -71,24 +92,11 @@ class FrontEnd:
         self._consume(samples, block.index, self._window, events)
         return events
 
-    def warm_up(self) -> None:
-        """Compile or load the kernels now, so that the first frame does not wait for them."""
-        layout, antennas = self._layout, self._antennas
-        silence = np.zeros((layout.samples + 4 * self._acquisition.reach_back, antennas, 2), np.int16)
-        raw, row = silence.view(np.uint8), self._acquisition.reach_back
-        filter_slots(raw, row, 0.0, 1.0, 0.0, 0.0, layout.pulse_samples, 1)
-        seen = observe(raw, row, 0.0, 1.0, 0.0, 0.0, layout.pulse_samples, layout.quiet_slots)
-        read(seen, seen.beacon, layout.pulse_samples)
-        tracker = Tracker(layout, antennas, 1.0)
-        tracker.preamble(raw, row)
-        tracker.data(raw, row)
-        clipped_values(silence)
-        clipped_values(silence.astype(np.float32))
-
     def interrupt(self) -> list[Event]:
         """The stream has ended or broken off: forget the samples held, and search afresh in the next ones."""
-        self._window = None
-        return self._lose_lock(faulty=False)
+        window, self._window = self._window, None
+        searched_to = self._search_from if self._anchor is None else self._anchor
+        return self._lose_lock(faulty=False) + self._pass_over(window.end - searched_to if window else 0)
 
     def _consume(self, samples: Samples, index: int, window: SampleWindow, events: list[Event]) -> None:
         """Copy the samples through the window, but for the middle of a long block, which is read in place."""
@@ -107,7 +115,7 @@ class FrontEnd:
         """Take every step whose samples have come."""
         while window.end >= self._needed:
             if self._anchor is None:
-                self._search(window)
+                events += self._search(window)
             elif self._preamble is None:
                 self._follow(window, self._anchor, events)
             else:
@@ -117,21 +125,31 @@ class FrontEnd:
         was_locked, self.locked = self.locked, False
         return [Break(faulty)] if was_locked else []
 
+    def _pass_over(self, samples: int) -> list[Event]:
+        frames, self._unheard = divmod(self._unheard + max(samples, 0), self._layout.samples)
+        return [Unheard()] * frames
+
     def _resume_search(self, index: int) -> None:
         self._anchor = self._preamble = None
         self._search_from, self._needed = index, index + self._acquisition.span
 
-    def _search(self, window: SampleWindow) -> None:
-        fix = self._acquisition.search(window.raw, self._search_from - window.first)
+    def _search(self, window: SampleWindow) -> list[Event]:
+        first = self._search_from - self._acquisition.reach_back
+        samples = window.samples[first - window.first : self._needed - window.first]
+        if self._reader.leakage is not None:
+            samples = excise_lines(samples)
+        padded = np.pad(samples, ((0, SPARE_ROWS), (0, 0), (0, 0)))
+        fix = self._acquisition.search(padded.view(np.uint8), self._acquisition.reach_back)
         if fix is None:
             self._resume_search(self._search_from + self._layout.samples)
-        else:
-            self._tracker.start(fix)
-            self._anchor = window.first + fix.anchor
-            self._needed = self._anchor + self._preamble_reach
+            return self._pass_over(self._layout.samples)
+        self._tracker.start(fix)
+        self._anchor = first + fix.anchor
+        self._needed = self._anchor + self._preamble_reach
+        return []
 
     def _follow(self, window: SampleWindow, anchor: int, events: list[Event]) -> None:
-        self._preamble, reach = self._tracker.preamble(window.raw, anchor - window.first)
+        self._preamble = self._reader.preamble(window, anchor)
         if self._preamble is not None or not self.locked:
             # Lost samples make the next beacon early, so a search after a loss starts right behind this one.
             self._search_from = anchor + self._beacon_span
@@ -140,17 +158,13 @@ class FrontEnd:
             events += self._lose_lock(faulty=True)
             self._resume_search(self._search_from)
         else:
-            self.locked, self._needed = True, anchor + reach
+            self.locked, self._needed = True, anchor + self._reader.reach()
             events.append(self._preamble)
 
     def _finish(self, window: SampleWindow, anchor: int, preamble: Preamble, events: list[Event]) -> None:
-        row = anchor - window.first
-        data, offset, advance, finite = self._tracker.data(window.raw, row)
-        if finite:
-            clipped = clipped_values(window.samples[row : self._needed - window.first])
-            roll_call, data = np.split(data, [self._layout.roll_call_slots])
-            events.append(Frame(preamble, anchor + offset, roll_call, data, clipped))
-        else:
+        if (frame := self._reader.frame(window, anchor, preamble)) is None:
             self.counters["frames_dropped"] += 1
-        self._anchor, self._preamble = anchor + advance, None
+        else:
+            events.append(frame)
+        self._anchor, self._preamble = anchor + self._tracker.advance(), None
         self._needed = self._anchor + self._preamble_reach

@@ -40,6 +40,25 @@ def invert(matrix: Complex) -> tuple[Complex, float]:
 
 
 @kernel
+def whitener(covariance: Complex) -> Complex:
+    """The lower triangular W with ``W covariance W^H = I``: the inverse of the Cholesky factor."""
+    size = len(covariance)
+    rest, result = covariance.copy(), np.zeros_like(covariance)
+    for pivot in range(size):  # Gaussian elimination, with the same row operations on I
+        scale = 1 / np.sqrt(rest[pivot, pivot].real)
+        result[pivot, pivot] = 1
+        for column in range(size):
+            rest[pivot, column] *= scale
+            result[pivot, column] *= scale
+        for row in range(pivot + 1, size):
+            factor = rest[row, pivot] * scale
+            for column in range(size):
+                rest[row, column] -= factor * rest[pivot, column]
+                result[row, column] -= factor * result[pivot, column]
+    return result
+
+
+@kernel
 def inner(left: Complex, right: Complex) -> complex:
     """``left^H right``"""
     total = 0j

@@ -55,6 +55,7 @@ class _CalibrationRecord(Table):
     rule: str
     fading_slots: int = Field(ge=1, le=2**32)
     rates_learned: bool
+    guard_spill: float | None = Field(None, ge=0)
 
 
 class _ModelRecord(Table):
@@ -137,4 +138,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, FrameLayout):
         # Without a roll call the file stays readable by releases that do not know the key.
         return value.model_dump(exclude=None if value.roll_call_slots else {"roll_call_slots"})
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+    plain = {field.name: getattr(value, field.name) for field in fields(value)}
+    return {key: entry for key, entry in plain.items() if entry is not None or key != "guard_spill"}

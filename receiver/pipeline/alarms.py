@@ -1,35 +1,49 @@
 """The alarm as a stage: confirmed frames in, ``alarm`` messages out."""
 
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Callable
 
+import numpy as np
+
+from receiver.core.arrays import Complex
 from receiver.core.messages import AlarmChange, AlarmState
 from receiver.detection.alarm import Alarm
 from receiver.pipeline.clock import StreamClock
 from receiver.pipeline.holding import DecidedFrame
+
+_WITNESS_FRAMES = 6  # that tell who reported; a clear event takes longer than this to raise the alarm
 
 
 class AlarmStage:
     def __init__(self, alarm: Alarm, clock: StreamClock, slot_samples: int) -> None:
         self.counters: Counter[str] = Counter()
         self.since_ns: int | None = None
+        self._recent: deque[Complex] = deque(maxlen=_WITNESS_FRAMES)
+        self._reporters: list[str] = []
         self._alarm, self._clock, self._slot_samples = alarm, clock, slot_samples
 
     @property
     def state(self) -> AlarmState:
         return "raised" if self._alarm.raised else "cleared"
 
-    def watch(self, frame: DecidedFrame) -> list[AlarmChange]:
-        """A frame whose threshold was still settling counts neither for nor against an event."""
+    def watch(self, frame: DecidedFrame, reporters: Callable[[Complex], list[str]]) -> list[AlarmChange]:
+        """An erased slot, or a frame whose threshold was still settling, counts neither for nor against.
+
+        ``reporters`` names the sensors that sent in some slots more often than they should.
+        """
         if frame.settling:
             return []
         self._alarm.redesign(frame.alarm_design)
-        changes = []
-        for slot, raised in self._alarm.update(frame.alarm_decisions):
+        self._recent.append(frame.clean_slots)
+        changes, counted = [], np.flatnonzero(~frame.erased)
+        for position, raised in self._alarm.update(frame.alarm_decisions[counted]):
+            slot = int(counted[position])
+            if raised:
+                self._reporters = reporters(np.concatenate(self._recent))
             sample = frame.fields["sample"] + slot * frame.indices_per_slot
             time_ns = frame.fields["time_ns"] + self._clock.duration_ns(slot * self._slot_samples)
-            changes.append(
-                AlarmChange(state="raised" if raised else "cleared", sample=sample, time_ns=time_ns)
-            )
+            state: AlarmState = "raised" if raised else "cleared"
+            changes.append(AlarmChange(state=state, sample=sample, time_ns=time_ns, sensors=self._reporters))
             self.since_ns = time_ns
             self.counters["alarms"] += raised
         return changes

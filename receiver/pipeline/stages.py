@@ -1,10 +1,12 @@
 """The stages, and the order in which a frame passes them.
 
     samples -> front end -> detector -> hold -> alarm
-                   |           ^         ^
-                   +- preamble +---------+
+                   |         ^    |      ^
+                   +- site --+    +------|---> visibility
+                   +- preamble ----------+
 
-A preamble (beacon and quiet slots) tunes the detector for its own frame and confirms the frame before it.
+The front end also takes out tones and marks bursts. A preamble (beacon and quiet slots) tunes the detector
+for its own frame and confirms the frame before it. Only a confirmed frame revises the site.
 """
 
 import logging
@@ -18,15 +20,20 @@ from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError
 from receiver.core.messages import Decisions, Flag, Message, Status
 from receiver.detection.alarm import Alarm
-from receiver.detection.detector import Detector
+from receiver.detection.detector import Detector, Verdict
 from receiver.detection.outlook import configured_alarm, predict_outlook
-from receiver.frontend import Break, Event, Frame, FrontEnd, Preamble
+from receiver.detection.site import Site
+from receiver.detection.visibility import Sight, Visibility
+from receiver.frontend import Break, Event, Frame, FrontEnd, Preamble, Unheard
+from receiver.frontend.leakage import Leakage, site_leakage
+from receiver.frontend.warm_up import warm_up
 from receiver.model import Model
 from receiver.pipeline.alarms import AlarmStage
 from receiver.pipeline.batching import SlotBatcher
 from receiver.pipeline.clock import StreamClock
 from receiver.pipeline.holding import DecidedFrame, FrameHold, Release
-from receiver.pipeline.status import describe, find_problems
+from receiver.pipeline.problems import find_problems
+from receiver.pipeline.status import describe
 from receiver.rules import coherence_warning
 from receiver.settings import Settings
 from receiver.settings.cautions import find_cautions
@@ -46,16 +53,19 @@ class Pipeline:
         self._stream = (layout, model.antennas, source.sample_rate)
         self._clock = StreamClock(source.sample_rate)
 
-        self._front_end = FrontEnd(*self._stream, source.max_offset_hz)
+        self._site = Site(settings, model)
+        self._front_end = FrontEnd(*self._stream, source.max_offset_hz, self._leakage())
         self._batcher = SlotBatcher(layout.data_slots)
         self._detector = Detector(settings.detector, model)
         self._hold = FrameHold()
         self._alarm_design = configured_alarm(completed, model, self._detector.detection)
         self._alarm = AlarmStage(Alarm(self._alarm_design), self._clock, layout.slot_samples)
+        self._visibility = Visibility(layout.samples / source.sample_rate)
 
         self._detector.warm_up()
         if model.calibration:
-            self._front_end.warm_up()
+            warm_up()
+            self._site.warm_up()
         if caution := coherence_warning(self._detector.rule_name, model):
             log.warning(caution)
         self._incoherent = caution is not None
@@ -63,6 +73,7 @@ class Pipeline:
         self.cautions = find_cautions(completed, model, outlook)  # for the caller to show
         self._counters: Counter[str] = Counter()
         self._locked = False
+        self._unconfirmed: Frame | None = None
         self._announced_problems: list[str] = []
 
     def push(self, block: Block | SlotBlock) -> list[Message]:
@@ -86,9 +97,12 @@ class Pipeline:
         """
         if other._stream != self._stream:
             raise InputError("The frame, the antennas and the sample rate can change only with a restart.")
-        other._detector.take_over(self._detector)
+        other._site.take_over(self._site)
+        other._detector.take_over(self._detector, other._site.model, other._site.apparent)
         self._settings, self._incoherent = other._settings, other._incoherent
         self._detector, self._alarm_design = other._detector, other._alarm_design
+        self._site = other._site
+        self._front_end.allow_for(self._leakage())
 
     @property
     def sample_counters(self) -> Mapping[str, int]:
@@ -101,6 +115,8 @@ class Pipeline:
             clock=self._clock,
             front_end=self._front_end,
             detector=self._detector,
+            site=self._site,
+            visibility=self._visibility,
             alarm=self._alarm,
             counters=self._counters + self._front_end.counters + self._hold.counters + self._alarm.counters,
         )
@@ -116,6 +132,8 @@ class Pipeline:
                     release = self._on_frame(event)
                 case Break():
                     release = self._on_break(event)
+                case Unheard():
+                    release = self._on_unheard()
                 case SlotBlock():
                     release = self._on_slots(event)
             messages += self._announce(release, state_changed=self._locked != was_locked)
@@ -123,43 +141,75 @@ class Pipeline:
 
     def _on_preamble(self, preamble: Preamble) -> Release:
         self._locked = True
+        frame, self._unconfirmed = self._unconfirmed, None
+        if frame and self._site.update(frame, self._detector.tuning, settled=self._detector.settled):
+            self._front_end.allow_for(self._leakage())
         try:
-            stepped = self._detector.prepare(preamble)
+            stepped = self._detector.prepare(preamble, self._site.model, self._site.apparent)
         except InputError:  # quiet slots so large that the rule overflows; the detector is as it was
             stepped = True
         # A change that these quiet slots show may have begun within the frame before them.
         return self._hold.confirm(disturbed=stepped and not self._detector.settled)
 
     def _on_frame(self, frame: Frame) -> Release:
-        flags: list[Flag] = ["clipped"] if frame.clipped else []
-        time_ns = self._clock.time_of(frame.sample)
         try:
-            decided = self._decide(frame.data, frame.sample, time_ns, flags, self._layout.slot_samples)
+            verdict = self._detector.judge(frame)
         except InputError:  # finite samples, but so large that the rule overflows
             self._counters["frames_dropped"] += 1
-            return Release()
+            return self._on_unheard()
+        self._unconfirmed, hit = frame, frame.bursts.data
+        self._see(verdict, np.count_nonzero(hit) / len(hit))
+        decided = self._decide(
+            verdict,
+            frame.data[~hit] * self._detector.tuning.correction,
+            sample=frame.sample,
+            time_ns=self._clock.time_of(frame.sample),
+            indices_per_slot=self._layout.slot_samples,
+        )
+        decided = decided.flagged("clipped") if frame.clipped else decided
         return self._hold.admit(decided, hold=self._settings.detector.hold)
 
     def _on_break(self, event: Break) -> Release:
         self._locked = False
+        if self._unconfirmed:  # the alarm never sees that frame
+            self._visibility.discard_last()
+        self._unconfirmed = None
         if event.faulty:
             self._detector.retract()
         return self._hold.break_off(faulty=event.faulty)
 
+    def _on_unheard(self) -> Release:
+        self._visibility.record(None, *self._detection_limits())
+        return Release()
+
     def _on_slots(self, block: SlotBlock) -> Release:
         """Ready slot vectors, whose ``sample`` is the slot's index."""
+        statistics = self._detector.statistics(block.slots)
+        verdict = Verdict(statistics, np.zeros(len(statistics), bool), self._detector.detection)
+        self._see(verdict, 0.0)
         time_ns = self._clock.duration_ns(block.index * self._layout.slot_samples)
-        return self._hold.pass_through(self._decide(block.slots, block.index, time_ns, [], 1))
+        decided = self._decide(verdict, block.slots, sample=block.index, time_ns=time_ns, indices_per_slot=1)
+        return self._hold.pass_through(decided)
+
+    def _see(self, verdict: Verdict, hit_share: float) -> None:
+        erased_share = np.count_nonzero(verdict.erased) / len(verdict.erased)
+        sight = Sight(verdict.detection, hit_share, erased_share, settled=self._detector.settled)
+        self._visibility.record(sight, *self._detection_limits())
+
+    def _detection_limits(self) -> tuple[float, float]:
+        return self._detector.detection, self._alarm_design.needed_detection
+
+    def _leakage(self) -> Leakage | None:
+        model = self._site.model
+        if model.calibration and self._settings.detector.remove_interference:
+            return site_leakage(model, model.calibration)
+        return None
 
     def _decide(
-        self, slots: Complex, sample: int, time_ns: int, flags: list[Flag], indices_per_slot: int
+        self, verdict: Verdict, clean_slots: Complex, *, sample: int, time_ns: int, indices_per_slot: int
     ) -> DecidedFrame:
-        detector = self._detector
-        statistics = detector.statistics(slots)
-        if not detector.settled:
-            flags = [*flags, "settling"]
-        if self._incoherent:
-            flags = [*flags, "incoherent"]
+        detector, statistics = self._detector, verdict.statistics
+        flags: list[Flag] = [] if detector.settled else ["settling"]
         fields = Decisions(
             sample=sample,
             time_ns=time_ns,
@@ -167,18 +217,27 @@ class Pipeline:
             threshold=detector.threshold,
             statistics=statistics.tolist(),
             decisions=(statistics > detector.threshold).view(np.uint8).tolist(),
-            flags=flags,
+            erased=np.flatnonzero(verdict.erased).tolist(),
+            flags=[*flags, "incoherent"] if self._incoherent else flags,
         )
         return DecidedFrame(
-            fields, statistics > detector.alarm_threshold, self._alarm_design, indices_per_slot
+            fields=fields,
+            alarm_decisions=statistics > detector.alarm_threshold,
+            erased=verdict.erased,
+            clean_slots=clean_slots,
+            alarm_design=self._alarm_design,
+            indices_per_slot=indices_per_slot,
         )
 
     def _announce(self, release: Release, *, state_changed: bool) -> list[Message]:
         """Publish what has left the hold, let it move the alarm, and add a status if there is news."""
         messages: list[Message] = [("decisions", release.published.fields)] if release.published else []
-        changes = self._alarm.watch(release.confirmed) if release.confirmed else []
+        changes = self._alarm.watch(release.confirmed, self._site.reporters) if release.confirmed else []
         messages += [("alarm", change) for change in changes]
-        problems = find_problems(self._detector)
+        problems = find_problems(self._detector, self._site, self._visibility)
+        for problem in problems:
+            if problem not in self._announced_problems:
+                log.warning("%s", problem)
         if state_changed or changes or release.retracted or problems != self._announced_problems:
             self._announced_problems = problems
             status = self.status()

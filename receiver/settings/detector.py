@@ -16,6 +16,7 @@ class DetectorSettings(Table):
     threshold: Annotated[Literal["track", "calibrated", "bayes"] | float, AnyCase] = "track"
     prior: float = Field(0.5, gt=0, lt=1)
     steering: Annotated[Literal["calibrated", "track"], AnyCase] = "calibrated"
+    remove_interference: bool = True  # tones and bursts
     hold: bool = False
     threads: int = Field(1, ge=1, le=256)
 

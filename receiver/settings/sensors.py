@@ -1,28 +1,47 @@
 """The ``[sensors]`` table."""
 
 import operator
+import unicodedata
+from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from receiver.core.limits import MAX_SENSORS
 from receiver.core.tables import AnyCase, Table
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 PerSensor = Probability | tuple[Probability, ...]
+Name = Annotated[str, Field(min_length=1, max_length=100)]
 
 
 class SensorSettings(Table):
     count: int = Field(ge=1, le=MAX_SENSORS)
+    names: tuple[Name, ...] | None = None
     pd: PerSensor = 0.5
     pf: PerSensor = 0.05
     carrier: Annotated[Literal["auto", "locked", "free"], AnyCase] = "auto"
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """What each sensor is called: its name, or else its number, counted from 0."""
+        return self.names or tuple(map(str, range(self.count)))
+
+    @field_validator("names")
+    @classmethod
+    def _check_names(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for name, uses in Counter(names).items():
+            if uses > 1:
+                raise ValueError(f"{name!r} is listed {uses} times; give each sensor a name of its own")
+            if not name.strip() or any(unicodedata.category(letter) == "Cc" for letter in name):
+                raise ValueError(f"{name!r} must be one line of text")
+        return names
+
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
-        for name, rates in (("pd", self.pd), ("pf", self.pf)):
-            if isinstance(rates, tuple) and len(rates) != self.count:
-                raise ValueError(f"{name} lists {len(rates)} values for {self.count} sensors; give one each")
+        for key, values in (("names", self.names), ("pd", self.pd), ("pf", self.pf)):
+            if isinstance(values, tuple) and len(values) != self.count:
+                raise ValueError(f"{key} lists {len(values)} values for {self.count} sensors; give one each")
         pd, pf = (p if isinstance(p, tuple) else (p,) * self.count for p in (self.pd, self.pf))
         if {"pd", "pf"} <= self.model_fields_set and any(map(operator.lt, pd, pf)):
             raise ValueError("pd is below pf, which is worse than chance. Swapped?")

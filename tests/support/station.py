@@ -40,7 +40,7 @@ def record(base, blocks):
 
 def calibrate(folder):
     training = record(folder / "training", Transmitter(SCENARIO, training=True).blocks(40))
-    dfc("init", folder / "dfc.toml")
+    (folder / "dfc.toml").write_text("[sensors]\ncount = 14\n")
     dfc("calibrate", training, "-c", folder / "dfc.toml", "-o", folder / "site.json")
     return folder / "site.json"
 

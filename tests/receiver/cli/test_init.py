@@ -24,7 +24,7 @@ def test_the_template_shows_every_key():
 
 def test_values_not_marked_as_examples_are_the_defaults():
     shown = tomllib.loads(uncommented(line for line in TEMPLATE.splitlines() if "# example" not in line))
-    defaults = Settings.model_validate({"sensors": {"count": 14}})
+    defaults = Settings.model_validate({"sensors": {"count": 14}, "frame": {"roll_call_slots": 28}})
     assert Settings.model_validate(shown).model_dump() == defaults.model_dump()
 
 
@@ -35,6 +35,12 @@ def test_clients_look_where_the_service_publishes():
 def test_a_fresh_file_states_nothing_that_could_contradict_a_recording(tmp_path):
     dfc("init", cwd=tmp_path)
     assert load_settings(tmp_path / "dfc.toml").source.model_fields_set == set()
+
+
+def test_a_new_site_gets_a_roll_call_and_a_configuration_without_the_key_has_none(tmp_path):
+    dfc("init", cwd=tmp_path)
+    assert load_settings(tmp_path / "dfc.toml").frame.roll_call_slots == 28
+    assert Settings(sensors={"count": 14}).frame.slots == 512
 
 
 def test_an_existing_file_stays(tmp_path):

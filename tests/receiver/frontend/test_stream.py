@@ -9,8 +9,9 @@ from scipy.signal import max_len_seq
 
 from receiver.core.blocks import Block
 from receiver.core.frame import BEACON_CHIPS, FrameLayout
-from receiver.frontend import Break, Frame, FrontEnd
+from receiver.frontend import Break, Frame, FrontEnd, Unheard
 from receiver.frontend.gains import chain_gains
+from receiver.frontend.warm_up import warm_up
 from sensors_sim.scenario import Scenario, load_scenario
 from sensors_sim.signal.waveform import Transmitter
 
@@ -88,10 +89,11 @@ def test_noise_jammers_and_silence_never_lock(antennas):
         scenario = Scenario(
             antennas=antennas, jammers=[{"power_db": 15, "waveform": waveform}], beacon_snr_db=-100
         )
-        assert not [event for block in Transmitter(scenario).blocks(25) for event in front_end.push(block)]
+        events = [event for block in Transmitter(scenario).blocks(25) for event in front_end.push(block)]
+        assert {type(event) for event in events} == {Unheard}
     noise = np.random.default_rng(0).standard_normal((50 * 16384, antennas, 2), np.float32)
     for samples in (noise, np.zeros((50_000, antennas, 2), np.int16), np.full_like(noise[:50_000], np.nan)):
-        assert not front_end.push(Block(samples, 0, 0, 1e6))
+        assert {type(event) for event in front_end.push(Block(samples, 0, 0, 1e6))} == {Unheard}
 
 
 @settings(max_examples=40)
@@ -135,7 +137,7 @@ def test_an_announced_gap_and_invalid_samples_are_counted_and_spoil_no_frame():
 def test_memory_does_not_grow_with_the_stream_or_the_block():
     samples = np.concatenate([block.samples for block in Transmitter(JAMMED).blocks(100)])
     front_end = FrontEnd(JAMMED.frame, 3, 1e6, 25_000)
-    front_end.warm_up()
+    warm_up()
     tracemalloc.start()
     assert len(frames_in(front_end.push(Block(samples, 0, 0, 1e6)))) == 100
     kept, peak = tracemalloc.get_traced_memory()

@@ -1,0 +1,155 @@
+"""What best explains the moments of a stretch of data slots: a sound site, or one of its usual faults.
+
+Each explanation predicts the moments (see ``learning.moments``) for each level of activity, from idle to a
+strong event. The observed moments are taken to be independent Gaussians around a prediction. Their variance
+is that of sampling plus what a sound site may differ from its model by, in rates, phases and amplitudes.
+Explanations are compared by that likelihood, each at its best activity (a generalised likelihood ratio).
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from receiver.core.arrays import Complex, Real
+from receiver.learning.moments import Projection, Signature
+from receiver.model import Model
+
+Cause = Literal["silence", "beacon", "cables", "paths"]
+
+# What a sound site may differ from its model by, as standard deviations.
+_RATE_ERROR = 0.3  # of a sensor's false-alarm rate
+_EVENT_ERROR = 0.7  # of what an event adds to it, since an event may reach only some sensors
+_PHASE_ERROR = 0.3  # radians, which costs about 0.02 of detection
+_AMPLITUDE_ERROR = 0.12
+_CHANNEL_SLOTS = 200  # a channel is as uncertain as the mean of this many slots
+
+_IDLE_SCALES = np.array([0.4, 0.6, 1, 1.5])  # times the false-alarm rates
+_EVENT_SHARES = np.array([0.1, 0.2, 0.35, 0.55, 0.8, 1, 1.3, 1.7])  # of the way from them to an event's
+_NOMINAL = 2  # the level that is the model's own idle one
+_TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+_MAX_SWAPPED_ANTENNAS = 8
+
+
+class Fit(NamedTuple):
+    cost: float  # minus twice the log-likelihood, per moment
+    chi_squared: float  # per moment
+    level: int  # of activity
+
+
+class Fault(NamedTuple):
+    cause: Cause
+    fit: Fit
+    los: Complex  # (N, K) as the fault would have left them
+    antennas: tuple[int, ...] = ()  # whose cables are swapped
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observed:
+    projection: Projection
+    moments: Real
+    variances: Real  # from sampling
+    decisions: float  # how many independent ones each sensor has made
+    still_scatter: float  # the share of the scattered power that did not average out
+
+
+class Explainer:
+    def __init__(self, model: Model, observed: Observed) -> None:
+        self._model, self._observed = model, observed
+        pf, rise = model.pf, model.pd - model.pf
+        levels = np.vstack([_IDLE_SCALES[:, None] * pf, pf + _EVENT_SHARES[:, None] * rise])
+        self._rates = np.where(pf == 1, 1, levels.clip(0, 1))  # (levels, K)
+        self._signature = self._signature_of(model.los)
+        self._tolerances = self._tolerance(self._signature, self._rates)
+        self._predictions = self._signature.terms(self._rates[:, None]).sum(axis=2)
+        self.sound = self._best(self._predictions, self._tolerances)
+
+    @property
+    def idle(self) -> bool:
+        return self.sound.level < len(_IDLE_SCALES)
+
+    def with_one_rate(self, rates: Real) -> list[Fit]:
+        """For each sensor, the fit if it alone sends at its entry of ``rates``, in an otherwise idle site."""
+        signature, idle = self._signature, len(_IDLE_SCALES)
+        usual = self._rates[:idle, None]
+        predictions = self._predictions[:idle, :, None] + signature.terms(rates) - signature.terms(usual)
+        change = self._sensor_tolerances(signature, rates) - self._sensor_tolerances(signature, usual)
+        tolerances = np.maximum(self._tolerances[:idle, :, None] + change, 0)
+        return [self._best(predictions[..., k], tolerances[..., k]) for k in range(len(rates))]
+
+    def likeliest_fault(self, beacon: Complex) -> Fault:
+        """A fault with few free parameters is preferred to changed paths, which can explain anything."""
+        los = self._model.los
+        silence = self._best(np.zeros((1, len(self._observed.moments))), np.zeros((1, 1)))
+        faults = [Fault("silence", silence._replace(level=_NOMINAL), 0 * los)]
+        if not self._model.free_running.all():
+            faults += [self._fault("beacon", los * np.exp(1j * turn)) for turn in _TURNS[2:-1]]
+        for pair in combinations(range(min(len(los), _MAX_SWAPPED_ANTENNAS)), 2):
+            order = np.arange(len(los))
+            order[list(pair)] = pair[::-1]
+            if beacon[order].all():  # the gain correction makes the swapped beacon look as it did
+                faults.append(self._fault("cables", (beacon / beacon[order])[:, None] * los[order], pair))
+        best = min(faults, key=lambda fault: fault.fit.cost)
+        if best.fit.chi_squared < 0.5 and best.fit.cost < self.sound.cost:
+            return best
+        return min(
+            (self._changed_paths(level) for level in {_NOMINAL, self.sound.level}), key=lambda f: f.fit
+        )
+
+    def _fault(self, cause: Cause, los: Complex, antennas: tuple[int, ...] = ()) -> Fault:
+        signature, rates = self._signature_of(los), self._rates
+        spread = (rates * (1 - rates)) @ (signature.ring + signature.ellipse).T
+        predictions = rates @ (signature.pull + signature.incoherent).T + spread
+        return Fault(cause, self._best(predictions, self._tolerance(signature, rates)), los, antennas)
+
+    def _changed_paths(self, level: int) -> Fault:
+        """Each sensor's phase, or its absence, by coordinate descent from the strongest down."""
+        observed, rates = self._observed, self._rates[level]
+        choices = self._signature.terms(rates, _TURNS[:, None, None])
+        choices = np.concatenate([choices, 0 * choices[:1]])  # (turns and absence, moments, K)
+        weights = 1 / (observed.variances + self._tolerances[level] / 4)
+        penalties = np.append(2 - 2 * np.cos(_TURNS), 4)  # a sensor stays as it was unless the data object
+        chosen, residual = np.zeros(len(rates), int), observed.moments - self._predictions[level]
+        for sensor in np.tile(np.argsort(-(choices[0] ** 2).sum(axis=0)), 3):
+            without = residual + choices[chosen[sensor], :, sensor]
+            chosen[sensor] = np.argmin((without - choices[..., sensor]) ** 2 @ weights + penalties)
+            residual = without - choices[chosen[sensor], :, sensor]
+        fit = self._best((observed.moments - residual)[None], self._tolerances[level, None])
+        return Fault("paths", fit, self._model.los * np.append(np.exp(1j * _TURNS), 0)[chosen])
+
+    def _signature_of(self, los: Complex) -> Signature:
+        return self._observed.projection.signature(los, self._model.scatter, self._model.free_running)
+
+    def _best(self, predictions: Real, tolerances: Real) -> Fit:
+        variances = self._observed.variances + tolerances
+        chi_squared = ((self._observed.moments - predictions) ** 2 / variances).mean(axis=1)
+        costs = chi_squared + np.log(variances).mean(axis=1)
+        level = int(costs.argmin())
+        return Fit(float(costs[level]), float(chi_squared[level]), level)
+
+    def _tolerance(self, signature: Signature, rates: Real) -> Real:
+        return np.asarray(self._sensor_tolerances(signature, rates[:, None]).sum(axis=2))
+
+    def _sensor_tolerances(self, signature: Signature, rates: Real) -> Real:
+        """(..., moments, K): the variance that each sensor's departures from the model give each moment."""
+        model, observed = self._model, self._observed
+        spread = rates * (1 - rates)
+        rise = np.maximum(rates - _IDLE_SCALES[-1] * model.pf, 0)
+        rate_error = np.minimum(_RATE_ERROR * (rates - rise) + _EVENT_ERROR * rise, np.sqrt(spread))
+        variance = signature.slopes(rates) ** 2 * (rate_error**2 + spread / observed.decisions)
+        variance += (
+            _PHASE_ERROR * (rates * signature.pull_turned + 2 * spread * signature.ellipse_turned)
+        ) ** 2
+        power = spread * (signature.ring + signature.ellipse) + rates * signature.incoherent
+        variance += (_AMPLITUDE_ERROR * (rates * signature.pull + 2 * power)) ** 2
+        # An error in any direction, from calibration's noise or from scatter that stays still.
+        projection = observed.projection
+        scatter = model.scatter * np.mean(projection.matrix**2) * projection.matrix.shape[1] / 2
+        error = 1 / _CHANNEL_SLOTS + observed.still_scatter * scatter
+        whole = signature.ring + signature.incoherent
+        along = whole[projection.size :][projection.rows == projection.columns]  # (dimensions, K) powers
+        crossed = (along[projection.rows] + along[projection.columns]) * projection.gaussian_variances()[
+            projection.size :, None
+        ]
+        return np.asarray(variance + rates**2 * error * np.vstack([np.ones_like(along), crossed]))

@@ -1,0 +1,146 @@
+"""A running test of whether the data slots fit the model, with no change on the air.
+
+Without an event the sensors still send at their false-alarm rates, so the data slots have a known mean and
+covariance. Dead sensors, swapped cables, a moved beacon, drifted paths and a stuck sensor each change those.
+Frames are gathered into windows, ``explanations`` judges each, and a verdict must prevail over several.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.core.arrays import Complex, Mask, Real
+from receiver.detection.explanations import Explainer, Fault, Observed
+from receiver.learning.moments import Projection
+from receiver.model import Calibration, Model
+
+_WINDOW_SLOTS = 7680  # at least: 20 default frames, a third of a second
+_WINDOW_FRAMES = 6  # at least, for the spread between them to show
+_WINDOW_SENDINGS = 12  # a window is long enough for idle sensors to send this often, between them
+_DIMENSIONS = 8
+# Chi-squared per moment. As the tolerances are wide, a site that is just as calibrated gives about 0.1.
+_SOUND, _MISFIT = 0.7, 2.0
+_CLEARLY_BETTER = 1.0  # in cost per moment
+_MISFIT_WINDOWS = 5  # more windows must misfit than fit, by this many
+_STUCK_WINDOWS = 3
+
+
+class _FrameSums(NamedTuple):
+    mean: Real  # (2N,) of the data slots
+    second: Real  # (2N, 2N) their raw second moments
+    quiet_mean: Real
+    quiet_second: Real
+
+
+class FitTest:
+    def __init__(self, model: Model, calibration: Calibration, decision_slots: int) -> None:
+        """A sensor keeps each decision for about ``decision_slots`` data slots."""
+        self.stuck: Mask = np.zeros(model.sensors, bool)
+        self.fault: Fault | None = None
+        self._calibration = calibration
+        self._decisions_per_frame = calibration.frame.data_slots / decision_slots
+        sendings_per_frame = self._decisions_per_frame * max(float(model.pf.sum()), 0.05)
+        self._window_frames = math.ceil(
+            max(
+                _WINDOW_FRAMES,
+                _WINDOW_SLOTS / calibration.frame.data_slots,
+                _WINDOW_SENDINGS / sendings_per_frame,
+            )
+        )
+        self._window: list[_FrameSums] = []
+        self._misfits = 0
+        self._doubts = np.zeros(model.sensors, int)  # windows that contradict each entry of ``stuck``
+        self._suspected: Fault | None = None  # by the last window
+        self.latest: Fault | None = None  # what two windows in a row suggest, however slightly
+
+    def update(self, quiet: Complex, data: Complex, model: Model) -> None:
+        """Take in a frame's clean slots, in the units of ``model``, in which no sensor is stuck."""
+        self._window.append(_FrameSums(*_sums(data), *_sums(quiet)))
+        if len(self._window) < self._window_frames:
+            return
+        window, self._window = self._window, []
+        observed = self._observe(_FrameSums(*map(np.array, zip(*window, strict=True))), model)
+        if observed is None:
+            return
+        explainer = Explainer(discounted(model, self.stuck), observed)
+        sound, suspected, self._suspected = explainer.sound, self._suspected, None
+        if explainer.idle and sound.chi_squared < _SOUND:
+            self._doubts[:], self.latest = 0, None
+            self._count(None)
+        elif self._explained_by_one_sensor(explainer, model):
+            self._count(None)
+        elif sound.chi_squared >= _SOUND:
+            self._suspected = explainer.likeliest_fault(self._calibration.beacon)
+            if suspected or self.latest:
+                self.latest = self._suspected
+            if sound.chi_squared > _MISFIT:
+                self._count(self._suspected)
+
+    def _observe(self, frames: _FrameSums, model: Model) -> Observed | None:
+        """The moments of the window's quieter frames, so that an event's start or end does not blur them."""
+        excess = frames.second - frames.quiet_second.mean(axis=0)
+        projection = Projection(frames.second.mean(axis=0), model.los, _DIMENSIONS)
+        signature = projection.signature(model.los, model.scatter, model.free_running)
+        diagonal = projection.size + np.flatnonzero(projection.rows == projection.columns)
+        rise = (signature.ring + signature.incoherent)[diagonal].sum(axis=0) @ (model.pd - model.pf)
+        energies = projection.moments(frames.mean, excess)[:, diagonal].sum(axis=1)
+        chance = 4 * math.sqrt(2 * projection.size / self._calibration.frame.data_slots)
+        kept = abs(energies - np.quantile(energies, 0.25, method="lower")) <= max(rise / 3, chance)
+        if 3 * kept.sum() < len(kept) or kept.sum() < 3:
+            return None
+
+        count, means, second = int(kept.sum()), frames.mean[kept], frames.second[kept]
+        mean, quiet_mean = means.mean(axis=0), frames.quiet_mean.mean(axis=0)
+        crossed = means[:, :, None] * mean
+        central = second - crossed - crossed.mT + np.outer(mean, mean)
+        projection = Projection(central.mean(axis=0), model.los, _DIMENSIONS)
+        data = projection.moments(means, central)
+        quiet = projection.moments(frames.quiet_mean, frames.quiet_second - np.outer(quiet_mean, quiet_mean))
+        # The spread between frames shows heavy tails too. Gaussian slots set a floor under its own error.
+        layout = self._calibration.frame
+        variances = sum(
+            np.maximum(part.var(axis=0, ddof=1), projection.gaussian_variances() / slots * share) / len(part)
+            for part, slots, share in ((data, layout.data_slots, 1.0), (quiet, layout.quiet_slots, 0.0))
+        )
+        return Observed(
+            projection=projection,
+            moments=data.mean(axis=0) - quiet.mean(axis=0),
+            variances=np.asarray(variances),
+            decisions=count * self._decisions_per_frame,
+            still_scatter=min(1.0, 4 * self._calibration.fading_slots / (count * layout.data_slots)),
+        )
+
+    def _explained_by_one_sensor(self, explainer: Explainer, model: Model) -> bool:
+        """Whether one sensor has stuck or come loose, or is alone in seeing an event."""
+        toggled = explainer.with_one_rate(np.where(self.stuck, model.pf, 1.0))
+        sensor = min(range(model.sensors), key=toggled.__getitem__)
+        local_event = min(explainer.with_one_rate(np.where(self.stuck, 1.0, np.minimum(model.pd, 1))))
+        rival = min(explainer.sound.cost, local_event.cost)
+        if toggled[sensor].chi_squared < _MISFIT and toggled[sensor].cost < rival - _CLEARLY_BETTER / 2:
+            self._doubts[sensor] += 1
+            if self._doubts[sensor] >= _STUCK_WINDOWS:
+                self.stuck = self.stuck ^ (np.arange(model.sensors) == sensor)
+                self._doubts[:] = 0
+            return True
+        return local_event.chi_squared < 1 and local_event.cost < explainer.sound.cost
+
+    def _count(self, fault: Fault | None) -> None:
+        self._misfits = min(max(self._misfits + (1 if fault else -2), 0), _MISFIT_WINDOWS)
+        if self._misfits == 0:
+            self.fault = None
+        elif self._misfits == _MISFIT_WINDOWS and fault and (self.fault is None or fault.cause != "paths"):
+            self.fault = fault  # one window that names a cause outweighs those that cannot
+
+
+def discounted(model: Model, stuck: Mask) -> Model:
+    """The model in which these sensors always send, and so say nothing of an event."""
+    if not stuck.any():
+        return model
+    return replace(model, pd=np.where(stuck, 1, model.pd), pf=np.where(stuck, 1, model.pf))
+
+
+def _sums(slots: Complex) -> tuple[Real, Real]:
+    parts = slots.astype(complex).view(float)
+    return parts.mean(axis=0), parts.T @ parts / len(parts)

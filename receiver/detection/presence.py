@@ -1,0 +1,89 @@
+"""Which sensors answer the roll call.
+
+For each sensor, a CUSUM test weighs "its slots hold interference alone" against "they also hold a Gaussian
+signal of its usual strength": along its tracked channel for the line of sight, and from all sides for the
+scatter. The phase plays no part, so a channel that turns is not taken for silence.
+"""
+
+import math
+
+import numpy as np
+
+from receiver.core.arrays import Complex, Mask, Real
+from receiver.kernels.compiled import kernel
+from receiver.kernels.hermitian import apply, inner
+from receiver.model import Model
+
+_LIMIT = 22.0  # nats: chance reaches it once in a year of pulses or less
+_DESIGN_SHARE = 0.7  # of the usual strength, which the test supposes
+_MAX_DESIGN_SNR = 3.0  # so that a strong sensor that fades is not called silent while it is still heard
+_MAX_SILENCE_STEP = 0.5  # nats for one pulse, so that a short fade is no silence
+_MAX_RETURN_STEP = 2.0  # and a burst is no return
+_USUAL_FRAMES = 64  # the usual strength follows slower fading than this...
+_LEAST_USUAL = 0.25  # ...down to this share of the calibrated power, so that a slow death is seen too
+_LEAST_SNR = 0.25  # after combining the antennas; a weaker sensor would take over ten seconds to judge
+
+
+class Presence:
+    def __init__(self, model: Model) -> None:
+        self.silent: Mask = ~model.los.any(axis=0) & (model.scatter == 0)
+        self._evidence = np.zeros(model.sensors)  # for the opposite state
+        # A sensor that was silent at calibration is expected back at the noise's power.
+        self._direct = (abs(model.los) ** 2).mean(axis=0) + self.silent * model.noise
+        self._scatter = np.array(model.scatter)
+        self._least_power = _LEAST_USUAL * (self._direct + self._scatter)
+        self._usual_snr = np.zeros((2, model.sensors))
+        self._los = np.ones_like(model.los.T)
+        self.assume(model.interference, model.los, model.scatter, 0)
+
+    @property
+    def judged(self) -> Mask:
+        """Sensors that stand far enough out of the interference for their silence to show."""
+        direct, scattered = self._usual_snr
+        return np.asarray(direct + scattered * math.sqrt(self._los.shape[1]) > _LEAST_SNR)
+
+    def assume(self, interference: Complex, los: Complex, scatter: Real, frames: int) -> None:
+        """Go on with this covariance and these tracked channels, ``frames`` after the last ones."""
+        self._precision = np.linalg.inv(interference)
+        direct = (abs(los) ** 2).mean(axis=0)
+        self._los = np.ascontiguousarray(np.where(direct > 0, los, 1).T)
+        gain = min(1, frames / _USUAL_FRAMES) * (~self.silent & (self._evidence < _LIMIT / 8))
+        self._direct += gain * (direct - self._direct)
+        self._scatter += gain * (scatter - self._scatter)
+        lift = np.maximum(1, self._least_power / (self._direct + self._scatter))
+        per_power = np.vecdot(self._los, self._los @ self._precision.T).real / (abs(self._los) ** 2).mean(
+            axis=1
+        )
+        mean_precision = self._precision.diagonal().real.mean()
+        self._usual_snr = lift * np.array([self._direct * per_power, self._scatter * mean_precision])
+
+    def update(self, roll_call: Complex, usable: Mask) -> None:
+        design = np.minimum(_DESIGN_SHARE * self._usual_snr, _MAX_DESIGN_SNR)
+        pulses = np.asarray(roll_call, complex)
+        _weigh(self._evidence, self.silent, design, self._los, self._precision, pulses, usable)
+
+
+@kernel
+def _weigh(
+    evidence: Real,
+    silent: Mask,
+    design: Real,
+    los: Complex,
+    precision: Complex,
+    roll_call: Complex,
+    usable: Mask,
+) -> None:
+    sensors, antennas = los.shape
+    for slot in np.flatnonzero(usable):
+        sensor, weighted = slot % sensors, apply(precision, roll_call[slot])
+        along = (
+            abs(inner(los[sensor], weighted)) ** 2 / inner(los[sensor], apply(precision, los[sensor])).real
+        )
+        direct, scattered = design[0, sensor], design[1, sensor]
+        present = along * direct / (1 + direct) - math.log1p(direct)
+        present += inner(roll_call[slot], weighted).real * scattered / (1 + scattered)
+        present -= antennas * math.log1p(scattered)
+        step = min(present, _MAX_RETURN_STEP) if silent[sensor] else min(-present, _MAX_SILENCE_STEP)
+        evidence[sensor] = max(0.0, evidence[sensor] + step)
+        if evidence[sensor] > _LIMIT:
+            silent[sensor], evidence[sensor] = not silent[sensor], 0.0

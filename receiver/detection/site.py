@@ -1,0 +1,138 @@
+"""The sensors as they are now.
+
+With a roll call, each sensor's channel is tracked, and one that no longer answers is left out. With or
+without one, the fit test watches the data slots, and a sensor that it finds stuck is discounted. The result
+is a model like the calibrated one, for which the detector rebuilds its rule.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from receiver.core.arrays import Complex, Mask, Real
+from receiver.core.messages import SensorState
+from receiver.detection.adaptation import Tuning
+from receiver.detection.explanations import Fault
+from receiver.detection.fit_test import FitTest, discounted
+from receiver.detection.roll_call import REVISION_FRAMES, RollCall
+from receiver.frontend import Frame
+from receiver.learning.rates import KnownSite, estimate_rates
+from receiver.model import Model
+from receiver.model.file import encode_model
+from receiver.settings import Settings
+
+_CHANNEL_SLOTS = 200  # for naming who reported, a channel is as uncertain as the mean of this many slots
+_REPORTING = 0.4  # of the largest rise in any sensor's rate
+
+
+class Site:
+    def __init__(self, settings: Settings, model: Model) -> None:
+        self.names = settings.sensors.labels
+        self.model = model  # for the rule
+        self.apparent = model  # what the data slots suggest, where they do not fit it
+        self._calibrated = self._tracked = model
+        self._interference = model.interference
+        self._frames = 0
+        self._fit_test: FitTest | None = None
+        self._roll_call: RollCall | None = None
+        self._decision_slots = settings.alarm.persistence_slots or 1
+        if model.calibration and model.pmf is None:  # the fit test's moments assume independent sensors
+            self._fit_test = FitTest(model, model.calibration, self._decision_slots)
+        if model.calibration and settings.frame.roll_call_slots:
+            self._roll_call = RollCall(model)
+
+    def warm_up(self) -> None:
+        if self._roll_call:
+            RollCall(self.model).update(np.zeros((1, self.model.antennas), complex), np.zeros(1, bool))
+
+    def take_over(self, old: "Site") -> None:
+        """Go on with what ``old`` has learned, unless the model is a new one."""
+        if encode_model(old._calibrated) != encode_model(self._calibrated):
+            return
+        self._roll_call, self._frames, self._interference = old._roll_call, old._frames, old._interference
+        if old._decision_slots == self._decision_slots:
+            self._fit_test = old._fit_test
+        elif self._fit_test and old._fit_test:
+            self._fit_test.stuck = old._fit_test.stuck
+        self._tracked, self.model, self.apparent = (
+            self._calibrated if model is old._calibrated else model
+            for model in (old._tracked, old.model, old.apparent)
+        )
+
+    def update(self, frame: Frame, tuning: Tuning, *, settled: bool) -> bool:
+        """Take in a confirmed frame. Returns whether ``model`` has changed."""
+        tracked, stuck, before = self._tracked, self.stuck, self.model
+        self._frames, self._interference = self._frames + 1, tuning.interference
+        if self._roll_call:
+            if self._frames % REVISION_FRAMES == 1:
+                self._roll_call.assume(tuning.interference)
+            self._roll_call.update(frame.roll_call * tuning.correction, ~frame.bursts.roll_call)
+            if self._frames % REVISION_FRAMES == 0:
+                self._tracked = self._roll_call.revise(tracked)
+        seemed = self._seeming_fault
+        if self._fit_test and settled and not frame.clipped:
+            quiet, data = frame.preamble.quiet[~frame.preamble.hit], frame.data[~frame.bursts.data]
+            if 2 * len(quiet) > len(frame.preamble.quiet) and 2 * len(data) > len(frame.data):
+                self._fit_test.update(quiet * tuning.correction, data * tuning.correction, self._tracked)
+        if self._tracked is not tracked or not np.array_equal(stuck, self.stuck):
+            self.model = discounted(self._tracked, self.stuck)
+        if (seems := self._seeming_fault) is None:
+            self.apparent = self.model
+        elif seems is not seemed:
+            scatter = self.model.scatter * (seems.cause != "silence")
+            self.apparent = replace(self.model, los=seems.los, scatter=scatter)
+        return self.model is not before
+
+    @property
+    def fault(self) -> Fault | None:
+        return self._fit_test.fault if self._fit_test else None
+
+    @property
+    def stuck(self) -> Mask:
+        return self._fit_test.stuck if self._fit_test else np.zeros(len(self.names), bool)
+
+    @property
+    def absent(self) -> Mask:
+        """From the roll call."""
+        return self._roll_call.presence.silent if self._roll_call else np.zeros(len(self.names), bool)
+
+    @property
+    def snrs(self) -> Real:
+        """Each sensor's power per antenna over the noise at calibration."""
+        model = self.model
+        return np.asarray(((abs(model.los) ** 2).mean(axis=0) + model.scatter) / model.noise)
+
+    @property
+    def states(self) -> list[SensorState]:
+        """Without a roll call, nothing shows that a single sensor is well."""
+        silent, heard = self.absent, np.zeros(len(self.names), bool)
+        if self._roll_call:
+            heard = self._roll_call.heard
+        else:
+            silent = (self.snrs == 0) | (self.fault is not None and self.fault.cause == "silence")
+        return [
+            "silent" if is_silent else "stuck" if is_stuck else "ok" if is_heard else "unknown"
+            for is_silent, is_stuck, is_heard in zip(silent, self.stuck, heard, strict=True)
+        ]
+
+    def reporters(self, slots: Complex) -> list[str]:
+        """The sensors that sent in these slots of an event, judged by how far each one's rate has risen."""
+        model = self.model
+        reporting = (model.pd > model.pf) & (self.snrs > 0)
+        if len(slots) > 4 * model.antennas and reporting.any():  # or else nothing tells them apart
+            known = KnownSite(
+                los=model.los,
+                scatter=model.scatter,
+                free_running=model.free_running,
+                channel_slots=_CHANNEL_SLOTS,
+                interference=self._interference,
+                quiet_slots=len(slots),
+            )
+            rates = estimate_rates(slots, known).values
+            rise = np.divide(rates - model.pf, model.pd - model.pf, np.zeros(len(rates)), where=reporting)
+            reporting &= rise >= min(rise.max(), _REPORTING * min(rise.max(), 1))
+        return [self.names[number] for number in np.flatnonzero(reporting)]
+
+    @property
+    def _seeming_fault(self) -> Fault | None:
+        return self._fit_test.latest if self._fit_test else None

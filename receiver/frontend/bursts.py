@@ -1,0 +1,104 @@
+"""Finding other people's packets, impulses and reactive jammers, in the very slots that they hit.
+
+Each probe's vector is whitened by the background. Its power is then divided by the most that our own sensors
+could add, so that only a foreign signal lifts it above 1.
+"""
+
+import numpy as np
+
+from receiver.core.arrays import Complex, Mask, Real
+from receiver.core.frame import BEACON_SLOTS, FrameLayout
+from receiver.frontend.background import Background
+from receiver.frontend.events import Bursts, Null
+from receiver.frontend.filter_bank import GUARD, MATCHED
+from receiver.frontend.nulls import find_nulls
+from receiver.frontend.segmentation import find_hits
+from receiver.kernels.compiled import kernel
+from receiver.kernels.hermitian import whitener
+from receiver.kernels.lanes import WIDTH, gather_pairs, like, load, scratch, store
+
+# Of a slot's power, what filters, clipping and unmeasured skew may put into a probe. The default guard probe
+# hears 0.07 of a foreign carrier, so that still stands out.
+SPILL = 0.01
+
+
+class BurstFinder:
+    """For each frame call ``in_preamble``, then ``in_frame``. ``leaking`` is our sensors' power per probe."""
+
+    def __init__(self, layout: FrameLayout, preamble: Complex) -> None:
+        self._layout = layout
+        self._background = Background(preamble[:, BEACON_SLOTS:])
+
+    def in_preamble(self, views: Complex) -> Mask:
+        """Which quiet slots are hit. The others join the background."""
+        quiet = np.ascontiguousarray(views[:, BEACON_SLOTS:])
+        hit = self._in_quiet_slots(views)
+        self._background.add(quiet, ~hit)
+        if self._background.outdated:
+            self._background = Background(quiet)
+            hit = self._in_quiet_slots(views)
+        return hit
+
+    def in_frame(self, views: Complex, leaking: Real) -> Bursts:
+        layout, background = self._layout, self._background
+        powers, allowances = self._powers(views, leaking)
+        hit = find_hits(powers / allowances, views.shape[2])
+        data = slice(layout.first_data_slot, None)
+        nulls: tuple[Null, ...] = ()
+        if hit[data].any():
+            nulls = find_nulls(views, hit, powers, allowances, background.covariances, layout)
+        roll_call = hit[layout.preamble_slots : layout.first_data_slot]
+        return Bursts(roll_call, hit[data], nulls, powers[:, BEACON_SLOTS:])
+
+    def _in_quiet_slots(self, views: Complex) -> Mask:
+        powers, allowances = self._powers(views, np.zeros(len(views) - GUARD))
+        return find_hits(powers / allowances, views.shape[2])[BEACON_SLOTS:]
+
+    def _powers(self, views: Complex, leaking: Real) -> tuple[Real, Real]:
+        background = self._background
+        scale = background.caution(views.shape[2]) / views.shape[2]
+        parts = views.view(np.float32)
+        return _probe_powers(parts, background.covariances, scale, leaking, self._layout.preamble_slots)
+
+
+@kernel
+def _probe_powers(
+    parts: Real, covariances: Complex, scale: float, leaking: Real, sensors_from: int
+) -> tuple[Real, Real]:
+    """(probes, slots) each: the whitened power, and the most that noise and our own signals explain."""
+    count, slots, _ = parts.shape
+    powers = np.empty((count - GUARD, slots), np.float32)
+    allowances, own = np.empty_like(powers), np.zeros(slots + 1, np.float32)
+    for probe in range(count - GUARD):
+        whitening = (whitener(covariances[GUARD + probe]) * np.sqrt(scale)).astype(np.complex64)
+        _whitened_powers(parts[GUARD + probe], whitening, powers[probe])
+        _whitened_powers(parts[MATCHED], whitening, own[:slots])
+        leak = 0.0
+        for entry in whitening.reshape(-1):
+            leak += leaking[probe] * (entry.real**2 + entry.imag**2)
+        for slot in range(slots):  # the guard lies between this pulse and the next
+            spill = SPILL * max(own[slot], own[slot + 1])
+            allowances[probe, slot] = 1 + spill + (leak if slot >= sensors_from - 1 else 0)
+    return powers, allowances
+
+
+@kernel
+def _whitened_powers(parts: Real, whitening: Complex, powers: Real) -> None:
+    """``|W y|^2`` for a lower triangular W, and 16 or more rows of (re, im, re, im, ...)."""
+    slots, width = parts.shape
+    columns = scratch(width, np.float32)
+    for group in range(-(-slots // WIDTH)):
+        first = min(group * WIDTH, slots - WIDTH)
+        total = like(columns, 0.0)
+        for row in range(width // 2):
+            real, imaginary = gather_pairs(parts, first * width + 2 * row, width)
+            store(columns, 2 * row * WIDTH, real)
+            store(columns, (2 * row + 1) * WIDTH, imaginary)
+            white_real = white_imaginary = like(columns, 0.0)
+            for column in range(row + 1):
+                real, imaginary = load(columns, 2 * column * WIDTH), load(columns, (2 * column + 1) * WIDTH)
+                weight = whitening[row, column]
+                white_real += real * weight.real - imaginary * weight.imag
+                white_imaginary += real * weight.imag + imaginary * weight.real
+            total += white_real * white_real + white_imaginary * white_imaginary
+        store(powers, first, total)

@@ -1,0 +1,123 @@
+"""Reading one frame's slots at the tracker's times: filter, subtract the tones, find the bursts."""
+
+import math
+
+import numpy as np
+
+from receiver.core.arrays import Complex, Real
+from receiver.core.frame import BEACON_SLOTS, FrameLayout
+from receiver.frontend.buffer import SampleWindow
+from receiver.frontend.bursts import BurstFinder
+from receiver.frontend.clipping import clipped_values
+from receiver.frontend.events import Bursts, Frame, Preamble
+from receiver.frontend.filter_bank import (
+    EDGE_SAMPLES,
+    EDGES,
+    MATCHED,
+    PROBES,
+    SlotClock,
+    filter_bank,
+    window_shapes,
+)
+from receiver.frontend.leakage import Leakage
+from receiver.frontend.tone_fit import subtract_tones
+from receiver.frontend.tones import Tone, ToneFinder
+from receiver.frontend.tracking import Tracker
+
+_LOOK_EVERY = 3  # frames, for tones; a new one is subtracted before it could become background
+
+
+class FrameReader:
+    """``leakage`` describes our own sensors to the interference removal; ``None`` switches that off."""
+
+    def __init__(self, layout: FrameLayout, tracker: Tracker, leakage: Leakage | None) -> None:
+        self.leakage = leakage
+        self._layout = layout
+        self._tracker = tracker
+        self._shapes = window_shapes(layout)
+        self._sync_shapes = self._shapes[[MATCHED, EDGES]]
+        self._last_sample = int(np.flatnonzero(self._shapes[:EDGES].any(axis=0))[-1]) - EDGE_SAMPLES
+        quiet_samples = layout.quiet_slots * layout.slot_samples
+        self._tone_finder = ToneFinder(self._shapes[:EDGES], layout.pulse_samples, quiet_samples)
+        self._burst_finder: BurstFinder | None = None
+        self._gain_epoch = tracker.gain_epoch
+        self._preambles = 0
+
+    @property
+    def tones(self) -> list[Tone]:
+        return self._tone_finder.tones if self.leakage else []
+
+    def preamble(self, window: SampleWindow, anchor: int) -> Preamble | None:
+        """Follow the beacon near index ``anchor``; ``None`` if it is not where and what it should be."""
+        layout, tracker, row = self._layout, self._tracker, anchor - window.first
+        clock = tracker.clock()
+        shapes = self._shapes if self.leakage else self._sync_shapes
+        views = filter_bank(window.raw, row, *clock, shapes, layout.preamble_slots)
+        if self.leakage:
+            if self._preambles % _LOOK_EVERY == 0:
+                first = row + _slot_start(clock, BEACON_SLOTS)
+                self._tone_finder.look(window.samples[first : first + self._tone_finder.length], clock.omega)
+            self._subtract_tones(views, clock, self.leakage)
+        if not tracker.follow(views[MATCHED], views[EDGES]):
+            self._preambles = 0
+            return None
+        self._preambles += 1
+        hit = np.zeros(layout.quiet_slots, bool)
+        if self.leakage:
+            if self._burst_finder is None or self._gain_epoch != tracker.gain_epoch:
+                self._burst_finder, self._gain_epoch = BurstFinder(layout, views[:EDGES]), tracker.gain_epoch
+            hit = self._burst_finder.in_preamble(views[:EDGES])
+        beacon, covariance = tracker.beacon.copy(), tracker.beacon_covariance.copy()
+        return Preamble(views[MATCHED, BEACON_SLOTS:], hit, beacon, covariance, tracker.gain_epoch)
+
+    def reach(self) -> int:
+        """How many samples from its anchor the frame needs."""
+        return _slot_start(self._tracker.clock(), self._layout.slots - 1) + self._last_sample + 1
+
+    def frame(self, window: SampleWindow, anchor: int, preamble: Preamble) -> Frame | None:
+        """The rest of the frame, or ``None`` if it holds NaN or infinity."""
+        layout, clock, row = self._layout, self._tracker.clock(), anchor - window.first
+        finder = self._burst_finder if self.leakage else None
+        views = filter_bank(window.raw, row, *clock, self._shapes[: EDGES if finder else 1], layout.slots)
+        if not np.isfinite(views.view(np.float32)).all():
+            return None
+        if finder and self.leakage:
+            self._subtract_tones(views, clock, self.leakage)
+            beacon_power = np.vdot(preamble.beacon, preamble.beacon).real / len(preamble.beacon)
+            bursts = finder.in_frame(views, self.leakage.powers * beacon_power)
+        else:
+            bursts = _no_bursts(layout)
+        return Frame(
+            preamble,
+            anchor + _slot_start(clock, layout.first_data_slot),
+            views[MATCHED, layout.preamble_slots : layout.first_data_slot].copy(),
+            views[MATCHED, layout.first_data_slot :].copy(),
+            bursts,
+            clipped_values(window.samples[row : row + self.reach()]),
+        )
+
+    def _subtract_tones(self, views: Complex, clock: SlotClock, leakage: Leakage) -> None:
+        if tones := self._tone_finder.tones:
+            deltas: Real = np.array([tone.omega - clock.omega for tone in tones])
+            half_bin = np.pi / self._tone_finder.length
+            sensors_from = self._layout.preamble_slots
+            shapes = self._shapes[: len(views)]
+            subtract_tones(
+                views,
+                shapes,
+                deltas,
+                half_bin,
+                clock.start,
+                clock.spacing,
+                sensors_from,
+                leakage.free_running,
+            )
+
+
+def _slot_start(clock: SlotClock, slot: int) -> int:
+    return math.floor(clock.start + slot * clock.spacing + 0.5)
+
+
+def _no_bursts(layout: FrameLayout) -> Bursts:
+    powers = np.zeros((PROBES, layout.slots - BEACON_SLOTS), np.float32)
+    return Bursts(np.zeros(layout.roll_call_slots, bool), np.zeros(layout.data_slots, bool), (), powers)

@@ -1,0 +1,91 @@
+"""Finding carriers and spurs: lines in the spectrum of the quiet slots that are there time after time.
+
+Our own sensors are silent in those slots, so none is ever taken for a tone. A packet is there only once, so
+the smallest of the last few periodograms, bin by bin, no longer holds it.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.core.arrays import Complex, Real, Samples
+
+MAX_TONES = 8
+_LOOKS = 3
+_MAX_SAMPLES = 4096  # in one look
+_FLOOR_BINS = 32  # the floor is the median of this many, since a jammer's spectrum is not flat
+# In one look, a bin of noise passes x times the median with probability 2^-x.
+_FALSE_LINE_BITS = 30
+_NEGLIGIBLE = 0.1  # of the noise power, in the matched filter and in every probe
+
+
+class Tone(NamedTuple):
+    omega: float  # radians per sample
+    power: float  # per antenna, over a slot's noise
+
+
+class ToneFinder:
+    def __init__(self, shapes: Real, pulse_samples: int, quiet_samples: int) -> None:
+        """``shapes`` are the windows that a tone would disturb."""
+        self.length = 1 << min(quiet_samples, _MAX_SAMPLES).bit_length() - 1  # of a look
+        self.tones: list[Tone] = []
+        self._shapes = shapes
+        self._window = np.hanning(self.length).astype(np.float32)
+        # Takes a line's height over the periodogram's noise to its power over a slot's noise.
+        self._slot_gain = pulse_samples * float(np.sum(self._window**2) / np.sum(self._window) ** 2)
+        self._looks: deque[tuple[Real, Real]] = deque(maxlen=_LOOKS)  # periodograms and their floors
+
+    def look(self, quiet: Samples, carrier: float) -> None:
+        """Renew ``tones`` from ``length`` quiet samples. ``carrier`` is ours, in radians per sample."""
+        with np.errstate(all="ignore"):
+            spectrum = np.fft.fft(_antenna_rows(quiet) * self._window)
+            power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
+            if not 0 < power.sum() < np.inf:
+                return
+        self._looks.append((power, _floor(power)))
+        steady, floor = (np.min(column, axis=0) for column in zip(*self._looks, strict=True))
+        lines = np.flatnonzero(steady > np.repeat(floor, _FLOOR_BINS) * (_FALSE_LINE_BITS / len(self._looks)))
+        self.tones = self._worst(steady, lines, float(np.median(floor)), carrier) if len(lines) else []
+
+    def _worst(self, steady: Real, lines: np.ndarray, noise: float, carrier: float) -> list[Tone]:
+        """The lines that disturb the slots most, each placed by a parabola through its peak's logarithm."""
+        below, peak, above = np.log(steady[(lines + np.arange(-1, 2)[:, None]) % self.length] + 1e-30)
+        highest = (peak > below) & (peak >= above)
+        lines, below, peak, above = lines[highest], below[highest], peak[highest], above[highest]
+        shift = (below - above) / (2 * (below - 2 * peak + above))
+        omegas = 2 * np.pi * ((lines + shift) / self.length + 0.5) % (2 * np.pi) - np.pi
+        powers = np.exp(peak - (below - above) * shift / 4) / max(noise, 1e-30) * self._slot_gain
+        responses = self._shapes @ np.exp(1j * np.outer(np.arange(self._shapes.shape[1]), omegas - carrier))
+        harm = powers * (abs(responses) ** 2).max(axis=0)
+        worst = np.argsort(-harm)[:MAX_TONES]
+        return [Tone(float(omegas[n]), float(powers[n])) for n in worst if harm[n] > _NEGLIGIBLE]
+
+
+def excise_lines(samples: Samples) -> Samples:
+    """The samples with every spectral line cut down to the floor around it.
+
+    For the search for the beacon, which is spread and loses little. Our sensors' own lines would go too.
+    """
+    with np.errstate(all="ignore"):
+        length = _FLOOR_BINS * math.ceil(len(samples) / _FLOOR_BINS**2) * _FLOOR_BINS  # quick to transform
+        spectrum = np.fft.fft(np.nan_to_num(_antenna_rows(samples), copy=False, posinf=0, neginf=0), length)
+        power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
+        # Wide enough to reach past a line's skirts, which the rectangular window makes broad.
+        floor = np.repeat(_floor(power, 8 * _FLOOR_BINS), 8 * _FLOOR_BINS)
+        if not (power > _FALSE_LINE_BITS * floor).any():
+            return samples
+        cut = np.fft.ifft(spectrum * np.where(power > 4 * floor, floor / power, 1).astype(np.float32))
+    return np.ascontiguousarray(cut[:, : len(samples)].T).view(np.float32).reshape(samples.shape)
+
+
+def _antenna_rows(samples: Samples) -> Complex:
+    return np.ascontiguousarray(samples.astype(np.float32).view(np.complex64)[..., 0].T)
+
+
+def _floor(power: Real, bins: int = _FLOOR_BINS) -> Real:
+    """For each group of bins, the largest median among it and its two neighbours."""
+    medians = np.sort(power.reshape(-1, bins), axis=1)[:, bins // 2]
+    around = np.concatenate([medians[-1:], medians, medians[:1]])
+    return np.asarray(np.maximum(np.maximum(around[:-2], around[2:]), medians))

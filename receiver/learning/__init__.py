@@ -1,0 +1,1 @@
+"""Estimators of the sensors that calibration and the running receiver share."""

@@ -1,0 +1,124 @@
+"""A band that others use, through the waveform, calibration and the pipeline."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from receiver.core.timing import split_block
+from receiver.pipeline import Pipeline
+from sensors_sim.evaluation.rehearsal import FLAWED_RADIO, calibrated, judged, on_topic, served, settings_for
+from sensors_sim.scenario import Scenario
+from sensors_sim.signal.waveform import Transmitter
+
+EVENTS = [{"start_frame": 40, "frames": 31, "every_frames": 100}]
+SITE = Scenario(seed=21, antennas=2, sensors={"skew_samples": 0.5}, radio=FLAWED_RADIO, events=EVENTS)
+TONES = [{"kind": "tone", "power_db": 25, "wander_hz": 30, "offset_hz": offset} for offset in (4000, -150)]
+PACKETS = [
+    {"kind": "fsk", "packets_per_s": 20, "power_db": [10, 30], "offset_hz": [-6e4, 6e4], "roaming": True}
+]
+FRAMES = 300
+
+
+@pytest.fixture(scope="module")
+def model():
+    return calibrated(SITE).model
+
+
+@pytest.fixture(scope="module")
+def clean_detection(model):
+    return judged(
+        SITE, served(SITE, model, FRAMES, {"remove_interference": False})[0], range(FRAMES)
+    ).detection
+
+
+@pytest.mark.parametrize(
+    ("interferers", "share"),
+    [
+        ([], 0.99),
+        (TONES, 0.95),
+        (PACKETS, 0.88),
+        (TONES + PACKETS, 0.88),
+        ([{"kind": "fsk", "power_db": 15, "reactive": "data-slots", "bearing_deg": 175}], 0.6),
+        ([{"kind": "impulse", "power_db": [25, 40], "packets_per_s": 500, "roaming": True}], 0.9),
+    ],
+)
+def test_events_are_detected_and_nothing_else(model, clean_detection, interferers, share):
+    scenario = SITE.with_values(interferers=interferers)
+    (messages,) = served(scenario, model, FRAMES)
+    card = judged(scenario, messages, range(FRAMES))
+    assert card.detection > share * clean_detection
+    assert card.pfa < 0.015
+    assert (card.alarm.caught, card.alarm.false_alarms, card.problems) == (3, 0, {})
+    decisions = on_topic(messages, "decisions")
+    assert sum("settling" in frame["flags"] for frame in decisions) <= 6
+    for frame in decisions:
+        assert frame["decisions"] == [int(value > frame["threshold"]) for value in frame["statistics"]]
+        assert not any(frame["decisions"][slot] for slot in frame["erased"])
+
+
+@pytest.mark.parametrize("rule", ["llr", "is", "igmm-glrt", "noncoherent", "adaptive"])
+def test_every_kind_of_rule_keeps_its_false_alarm_rate(model, rule):
+    scenario = SITE.with_values(interferers=TONES + PACKETS)
+    card = judged(scenario, served(scenario, model, 100, {"rule": rule})[0], range(100))
+    assert card.pfa < 0.016
+    assert (card.alarm.caught, card.alarm.false_alarms) == (1, 0)
+
+
+def test_switched_off_it_leaves_the_band_in_the_slots(model, clean_detection):
+    scenario = SITE.with_values(interferers=TONES + PACKETS)
+    (messages,) = served(scenario, model, 100, {"remove_interference": False})
+    assert judged(scenario, messages, range(100)).detection < clean_detection / 2
+    assert not any(frame["erased"] for frame in on_topic(messages, "decisions"))
+
+
+def test_status_tells_what_is_in_the_band_whatever_the_block_size(model):
+    scenario = SITE.with_values(interferers=TONES + PACKETS)
+    outputs = []
+    for size in (16_384, 1111):
+        pipeline = Pipeline(settings_for(scenario), model)
+        pieces = (piece for block in Transmitter(scenario).blocks(80) for piece in split_block(block, size))
+        messages = [message for piece in pieces for message in pipeline.push(piece)]
+        outputs.append([(frame["statistics"], frame["erased"]) for frame in on_topic(messages, "decisions")])
+    assert outputs[0] == outputs[1]
+    band = pipeline.status()["band"]
+    assert sorted(tone["offset_hz"] for tone in band["tones"]) == pytest.approx([-150, 4000], abs=100)
+    assert [tone["power_db"] for tone in band["tones"]] == pytest.approx([25, 25], abs=3)
+    assert band["erased_share"] < 0.02 < band["hit_share"] < 0.3
+
+
+def test_a_jammer_that_erases_only_events_is_reported_within_the_event(model):
+    jammers = [
+        {"kind": "noise", "power_db": 30, "reactive": "sensors", "trigger_sensors": 3, "bearing_deg": b}
+        for b in (40, 120)
+    ]
+    scenario = SITE.with_values(interferers=jammers)
+    card = judged(scenario, served(scenario, model, 100)[0], range(100))
+    (frame,) = (frame for problem, frame in card.problems.items() if "erasing" in problem)
+    assert 40 < frame < 71
+
+
+def test_calibration_among_tones_and_packets_is_as_good_as_in_quiet(clean_detection):
+    model = calibrated(SITE.with_values(interferers=TONES + PACKETS)).model
+    assert judged(SITE, served(SITE, model, FRAMES)[0], range(FRAMES)).detection > clean_detection - 0.03
+
+
+@pytest.mark.parametrize(
+    "sensors",
+    [
+        {"skew_samples": 2},
+        {"skew_samples": 2, "crystal_offset_hz": 18_000, "persistence_slots": 2000, "phase_deg": "random"},
+    ],
+)
+def test_strong_sensors_are_never_taken_for_interference(sensors):
+    scenario = (
+        SITE.with_values(noise_db=-20).with_values("sensors", **sensors).with_values("radio", noise_counts=8)
+    )
+    model = calibrated(scenario).model
+    as_released = replace(model, calibration=replace(model.calibration, guard_spill=None))
+    for each in (model, as_released):
+        removed, kept = (
+            on_topic(m, "decisions") for m in served(scenario, each, 80, {}, {"remove_interference": False})
+        )
+        assert not any(frame["erased"] for frame in removed)
+        np.testing.assert_array_equal(*([frame["statistics"] for frame in run] for run in (removed, kept)))

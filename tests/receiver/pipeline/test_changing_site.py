@@ -1,0 +1,163 @@
+"""Faults of the site, through the waveform, calibration and the pipeline."""
+
+import numpy as np
+import pytest
+
+from calibration.procedure import calibrate
+from receiver.core.blocks import Block
+from receiver.pipeline import Pipeline
+from receiver.settings import Settings
+from sensors_sim.evaluation.rehearsal import (
+    ALTERNATING,
+    FLAWED_RADIO,
+    calibrated,
+    captured,
+    ideal_detection,
+    judged,
+    on_topic,
+    served,
+    settings_for,
+)
+from sensors_sim.scenario import Scenario
+from sensors_sim.signal.waveform import Transmitter
+
+EVENTS = [{"start_frame": 90, "frames": 31, "every_frames": 122}]
+SITE = Scenario(seed=31, antennas=2, radio=FLAWED_RADIO, events=EVENTS)
+DRIFTING = Scenario(
+    seed=32,
+    antennas=4,
+    frame={"roll_call_slots": 28},
+    sensors={"phase_deg": "random", "drift_deg": 28.6},
+    radio=FLAWED_RADIO,
+    events=EVENTS,
+)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return calibrated(SITE).model
+
+
+@pytest.fixture(scope="module")
+def tracked_model():
+    """From ordinary frames, with an event among them."""
+    return calibrate(captured(DRIFTING, 200, training=False), settings_for(DRIFTING)).model
+
+
+def after(scenario, model, frames, *changes, settings=None):
+    """The messages, and the last status."""
+    scenario = scenario.with_values(changes=changes)
+    pipeline = Pipeline(settings or settings_for(scenario), model)
+    messages = [message for block in Transmitter(scenario).blocks(frames) for message in pipeline.push(block)]
+    return messages, pipeline.status()
+
+
+def strongest(model):
+    return int(np.argmax((abs(model.los) ** 2).sum(axis=0)))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"state": "dead"}, "No sensor is heard"),
+        ({"phase_step_rms_deg": 172}, "no longer fit the model"),
+        ({"beacon_phase_deg": 115}, "the beacon or its antenna is moved"),
+        ({"swap_antennas": [0, 1]}, "cables of antennas 0 and 1"),
+    ],
+)
+def test_a_fault_is_reported_with_its_cause_and_its_cost(model, change, cause):
+    messages, status = after(SITE, model, 305, {"frame": 0} | change)
+    assert any(cause in problem for problem in status["problems"]), status["problems"]
+    measured = judged(SITE, messages, range(183, 305)).detection
+    assert status["expected_detection"] == pytest.approx(measured, abs=0.1)
+    assert status["blind"] == (measured < 0.2)
+    assert any("blind" in problem for problem in status["problems"]) == status["blind"]
+
+
+def test_a_report_ends_with_its_fault(model):
+    messages, status = after(SITE, model, 450, {"frame": 0, "state": "dead"}, {"frame": 200, "state": "ok"})
+    assert any(each["blind"] for each in on_topic(messages, "status"))
+    assert (status["problems"], status["blind"]) == ([], False)
+    assert judged(SITE, messages, range(300, 450)).alarm.caught == 1
+
+
+@pytest.mark.parametrize(
+    "events", [[{"start_frame": 10}], ALTERNATING, [{"start_frame": 0.3, "frames": 0.4, "every_frames": 1}]]
+)
+def test_an_event_is_no_misfit_however_long(model, events):
+    messages, status = after(SITE.with_values(events=events), model, 300)
+    assert not any(each["problems"] for each in on_topic(messages, "status"))
+    assert status["expected_detection"] > 0.8
+
+
+@pytest.mark.parametrize("reached", [slice(0, 5), slice(8, 9)])
+def test_an_event_that_reaches_few_sensors_is_no_misfit_either(model, reached):
+    pd = np.full(14, 0.05)
+    pd[reached] = 0.5
+    local = SITE.with_values(events=[{"start_frame": 10}]).with_values("sensors", pd=pd.tolist())
+    messages, _ = after(local, model, 300, settings=settings_for(SITE))
+    assert not any(each["problems"] for each in on_topic(messages, "status"))
+
+
+def test_a_stuck_sensor_is_named_and_discounted_until_it_comes_loose(model):
+    sensor, names = strongest(model), [f"post {number}" for number in range(14)]
+    settings = Settings(sensors={"count": 14, "names": names})
+    stuck = {"frame": 0, "sensor": sensor, "state": "stuck"}
+    messages, status = after(SITE, model, 430, stuck, settings=settings)
+    assert [each["name"] for each in status["sensors"] if each["state"] == "stuck"] == [names[sensor]]
+    assert [problem for problem in status["problems"] if f"sensor post {sensor}." in problem]
+    card = judged(SITE, messages, range(183, 430))
+    assert (card.alarm.caught, card.alarm.false_alarms) == (2, 0)
+    assert card.detection > 0.75 and card.pfa < 0.02
+    assert names[sensor] not in on_topic(messages, "alarm")[-1]["sensors"]
+    _, status = after(SITE, model, 430, stuck, stuck | {"frame": 150, "state": "ok"}, settings=settings)
+    assert status["problems"] == []
+
+
+def test_without_a_beacon_the_receiver_says_that_it_is_blind(model):
+    noise = np.random.default_rng(0).normal(0, 70, (600_000, 2, 2)).astype(np.int16)
+    (status,) = on_topic(Pipeline(settings_for(SITE), model).push(Block(noise, 0, 0, 1e6)), "status")
+    assert (status["blind"], status["expected_detection"]) == (True, 0)
+    assert "beacon" in status["problems"][0]
+
+
+def test_the_roll_call_follows_drift_and_names_the_dead_sensor_alone(tracked_model):
+    assert not tracked_model.free_running.any()
+    dead = {"frame": 20, "sensor": 3, "state": "dead"}
+    messages, status = after(DRIFTING, tracked_model, 370, dead)
+    assert [sensor["name"] for sensor in status["sensors"] if sensor["state"] != "ok"] == ["3"]
+    card = judged(DRIFTING, messages, range(183, 370))
+    changed = DRIFTING.with_values(changes=[dead])
+    known = np.mean([ideal_detection(changed, ["mixture"], frame, 40_000) for frame in (220, 235, 342, 357)])
+    assert card.detection > known - 0.05
+    assert card.pfa < 0.02
+    assert status["expected_detection"] == pytest.approx(card.detection, abs=0.1)
+    _, status = after(DRIFTING, tracked_model, 370, dead, dead | {"frame": 250, "state": "ok"})
+    assert {sensor["state"] for sensor in status["sensors"]} == {"ok"}
+
+
+@pytest.mark.parametrize(
+    "change", [{"swap_antennas": [0, 3]}, {"beacon_phase_deg": 115, "beacon_bearing_deg": 40}]
+)
+def test_with_a_roll_call_a_fault_mends_itself_even_in_a_busy_band(tracked_model, change):
+    packets = {
+        "kind": "fsk",
+        "packets_per_s": 20,
+        "power_db": [10, 30],
+        "offset_hz": [-6e4, 6e4],
+        "roaming": True,
+    }
+    sound = judged(DRIFTING, served(DRIFTING, tracked_model, 250)[0], range(150, 250))
+    messages, status = after(
+        DRIFTING.with_values(interferers=[packets]), tracked_model, 250, {"frame": 100} | change
+    )
+    assert judged(DRIFTING, messages, range(150, 250)).detection > sound.detection - 0.08
+    assert status["problems"] == []
+
+
+def test_the_alarm_names_the_sensors_that_reported(tracked_model):
+    reached = [0, 2, 5, 7, 9, 12]
+    local = DRIFTING.with_values("sensors", pd=[0.6 if number in reached else 0.05 for number in range(14)])
+    messages, _ = after(local, tracked_model, 125, settings=settings_for(DRIFTING))
+    named = set(on_topic(messages, "alarm")[0]["sensors"])
+    assert len(named ^ set(map(str, reached))) <= 1
