@@ -20,10 +20,12 @@ from receiver.model.sampling import draw_slots
 from receiver.rules import RULES, build_rule, coherence_warning
 from receiver.rules.selection import cheapest_of_the_best
 from receiver.settings import Settings
+from receiver.slow.fusion import RULE_NAME, FrameFusion
 
 MAX_LOAD = 0.6  # of real time; the rest is for the front end, the outputs and bad moments
 _MAX_OPERATIONS = 13e9  # a second and core: a quarter of a desktop core, well clear of MAX_LOAD when busy
 _TIMED_SLOTS = 64
+_TIMED_FRAMES = 16
 _TIMED_RUNS = 8
 _FIXED_HANDICAP = 0.03  # in detection rate, for a rule that cannot follow a jammer that comes later
 
@@ -36,6 +38,10 @@ class Candidate:
     operations: int  # multiply-adds a second, on each core that it uses
     load: float  # share of real time on this host
     incoherent: bool  # needs carrier phases that the sensors do not hold
+
+    @property
+    def by_frame(self) -> bool:
+        return self.rule == RULE_NAME
 
     @property
     def keeps_up(self) -> bool:
@@ -57,6 +63,17 @@ def assess_rules(model: Model, quiet: Complex, settings: Settings, sample_rate: 
             load=_seconds_per_slot(name, model) * per_core,
             incoherent=coherence_warning(name, model) is not None,
         )
+
+
+def assess_frame_rule(model: Model, quiet: Complex, settings: Settings, sample_rate: float) -> Candidate:
+    """The rule for slow sensors, which needs no choosing."""
+    layout, pfa = settings.frame, settings.detector.pfa
+    fusion = FrameFusion.as_calibrated(model, layout.data_slots, pfa, quiet)
+    curve, start = fusion.trials.curve(pfa), time.thread_time()
+    for slots in np.resize(quiet, (_TIMED_FRAMES, layout.data_slots, model.antennas)):
+        fusion, _ = fusion.rehearsed().after(slots, fusion.view, settings.detector.prior)
+    load = (time.thread_time() - start) / _TIMED_FRAMES * sample_rate / layout.samples
+    return Candidate(RULE_NAME, curve, curve.detection_at(pfa), operations=0, load=load, incoherent=False)
 
 
 def choose(candidates: list[Candidate]) -> Candidate:

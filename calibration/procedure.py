@@ -7,17 +7,17 @@ import numpy as np
 
 from calibration.capture import Capture
 from calibration.chains import noise_gains
-from calibration.choice import MAX_LOAD, Candidate, assess_rules, choose
+from calibration.choice import MAX_LOAD, Candidate, assess_frame_rule, assess_rules, choose
 from calibration.estimators import Channels, estimate_channels
 from calibration.findings import HeldOutCheck, check_held_out, find_warnings, require_usable
 from calibration.moving import latest_channels, still_free_running
-from calibration.rates import learn_rates
+from calibration.rates import from_few_decisions, learn_rates
 from calibration.schedule import require_training, shows_training
 from calibration.turns import guard_spill, slots_per_sensor
 from receiver.core.arrays import Real
 from receiver.core.errors import InputError
 from receiver.detection.interference import fit_interference
-from receiver.detection.operating_point import operating_point
+from receiver.detection.operating_point import operating_point, point_on_curve
 from receiver.detection.outlook import predict_outlook
 from receiver.frontend.leakage import leaking_powers
 from receiver.learning.rates import Rates
@@ -25,7 +25,7 @@ from receiver.model import Calibration, Model
 from receiver.rules import resolve_rule
 from receiver.settings import Settings
 from receiver.settings.cautions import find_cautions
-from receiver.settings.compatibility import expected_source
+from receiver.settings.compatibility import decision_frames, expected_source
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ def calibrate(
     on_rule: Callable[[], None] = lambda: None,
 ) -> Outcome:
     sensors = settings.sensors.count
+    held_frames = decision_frames(settings.with_values("source", sample_rate=training.sample_rate))
     training = _checked(training, settings)
     chain_gains = noise_gains(training.quiet_covariance, len(training.quiet_slots))
     training = training.without_gains(chain_gains)
@@ -74,6 +75,9 @@ def calibrate(
         for name, capture in (("pf", without_event), ("pd", with_event))
         if capture is not None
     }
+    for name, capture in (("pf", without_event), ("pd", with_event)):
+        if capture is not None and settings.sensors.decision_s is not None:
+            learned[name] = from_few_decisions(learned[name], capture.frames / held_frames)
     pf, pd = (
         learned[name].values if name in learned else np.broadcast_to(getattr(settings.sensors, name), sensors)
         for name in ("pf", "pd")
@@ -98,10 +102,6 @@ def calibrate(
         candidates.append(candidate)
         on_rule()
     choice = choose(candidates)
-    if choice.load > MAX_LOAD:
-        warnings.append(
-            f"No rule keeps up with ease on this host: {choice.rule} needs {choice.load:.0%} of it."
-        )
     source, stated = settings.source, settings.source.model_fields_set
     stated_carrier_hz = source.carrier_hz if "carrier_hz" in stated else None
     calibration = Calibration(
@@ -118,7 +118,14 @@ def calibrate(
         guard_spill=spill,
     )
     model = replace(model, calibration=calibration)
-    warnings += _settings_warnings(settings, model)
+    if settings.sensors.decision_s is not None:  # the model keeps the others, and so works without that key
+        choice = assess_frame_rule(model, training.quiet_slots, settings, training.sample_rate)
+        candidates = [choice, *candidates]
+    if choice.load > MAX_LOAD:
+        warnings.append(
+            f"No rule keeps up with ease on this host: {choice.rule} needs {choice.load:.0%} of it."
+        )
+    warnings += _settings_warnings(settings, model, choice)
     return Outcome(
         model, training, channels, held_out, learned, settings.detector.pfa, candidates, choice, warnings
     )
@@ -156,11 +163,15 @@ def _leakage(capture: Capture, channels: Channels, settings: Settings) -> tuple[
     return spill, leaking_powers(site, settings.frame, spill) / noise
 
 
-def _settings_warnings(settings: Settings, model: Model) -> list[str]:
+def _settings_warnings(settings: Settings, model: Model, choice: Candidate) -> list[str]:
     """What ``dfc run`` will say of these settings with this model."""
-    settings = expected_source(settings, model)
+    settings, detector = expected_source(settings, model), settings.detector
     try:
-        point = operating_point(settings.detector, model, resolve_rule(settings.detector.rule, model))
+        if choice.by_frame:
+            point = point_on_curve(detector, choice.curve)
+        else:
+            rule = resolve_rule(detector.rule, model, bayes=detector.threshold == "bayes")
+            point = operating_point(detector, model, rule)
     except InputError as error:
         return [*find_cautions(settings, model), f"'dfc run' will refuse detector.rule: {error}"]
     return find_cautions(settings, model, predict_outlook(settings, model, point))

@@ -29,3 +29,15 @@ def learn_rates(
         quiet_slots=len(capture.quiet_slots),
     )
     return estimate_rates(capture.data[clean], site)
+
+
+def from_few_decisions(rates: Rates, decisions: float) -> Rates:
+    """For slow sensors, which made only this many decisions each in the recording.
+
+    Each rate is drawn towards the common one by as much of their spread as chance explains (James and
+    Stein), so that a sensor which happened not to err is not taken for one that never does.
+    """
+    common = (rates.values.sum() * decisions + 0.5) / (len(rates.values) * decisions + 1)  # Jeffreys's prior
+    chance = common * (1 - common) / decisions
+    trust = 1 - chance / max(float(np.var(rates.values)), chance)
+    return Rates(common + trust * (rates.values - common), np.sqrt(rates.errors**2 + chance))

@@ -60,7 +60,8 @@ def run_calibration(
     _check_outputs(output, report, overwrite)  # again, since a live calibration can take minutes
     write_together(contents)
     _print(outcome)
-    print(f"auto is {outcome.choice.rule}. Wrote {legible(output)}")
+    choice = "Whole frames are decided" if outcome.choice.by_frame else f"auto is {outcome.choice.rule}"
+    print(f"{choice}. Wrote {legible(output)}")
     if report is not None:
         print(f"Wrote {legible(report)}")
     for warning in outcome.warnings:

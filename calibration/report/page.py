@@ -29,8 +29,8 @@ def render_report(outcome: Outcome, source: str) -> str:
     return Template(files("calibration.report").joinpath("page.html").read_text("utf-8")).substitute(
         source=escape(legible(source)),
         headline=escape(headline(outcome)),
-        verdict=f"<b>{choice.rule}</b> is predicted to detect <b>{choice.detection:.1%}</b> of the slots of "
-        f"an event, at a false-alarm rate of {outcome.pfa:g}.",
+        verdict=f"<b>{choice.rule}</b> is predicted to detect <b>{choice.detection:.1%}</b> of the "
+        f"{'frames' if choice.by_frame else 'slots'} of an event, at a false-alarm rate of {outcome.pfa:g}.",
         warnings=warnings or '<p class="sound">No warnings.</p>',
         site=_picture("Sensors and jammers by bearing", lambda axes: _plot_site(axes, outcome, errors)),
         site_tables="".join(map(_table, site_tables)),
@@ -111,4 +111,4 @@ def _plot_roc(axes: Axes, outcome: Outcome) -> None:
         curve, colour = candidate.curve, RULE_COLOURS[candidate.rule]
         axes.semilogx(curve.pfa, curve.detection, color=colour, linewidth=width, label=candidate.rule)
     axes.axvline(outcome.pfa, color=_GUIDE_COLOUR, linestyle=":")
-    axes.set(ylim=(0, 1), xlabel="False-alarm rate per slot", ylabel="Detection rate per slot")
+    axes.set(ylim=(0, 1), xlabel="False-alarm rate per decision", ylabel="Detection rate per decision")

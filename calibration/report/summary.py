@@ -125,6 +125,8 @@ def _remarks(outcome: Outcome, sensor: int) -> list[str]:
 
 
 def _verdict(candidate: Candidate, choice: Candidate) -> str:
+    if choice.by_frame:
+        return "decides whole frames" if candidate is choice else "slot by slot, not used"
     if candidate is choice:
         return "chosen for auto"
     if candidate.incoherent:

@@ -23,6 +23,7 @@ class Decisions(TypedDict):
     statistics: list[float]
     decisions: list[int]  # 1 where the statistic is over the threshold
     erased: list[int]  # the slots that interference made unusable
+    sending: NotRequired[list[float]]  # with one decision a frame: each sensor's chance of having sent
     flags: list[Flag]  # reasons for doubt
 
 

@@ -29,7 +29,7 @@ _DESIGN_DETECTIONS = (0.3, 0.075)
 # p1 is at most this share of the predicted detection rate, so that a somewhat worse site still raises alarms.
 _DETECTION_MARGIN = 0.7
 # h for clearing: an event detected at rate p1 is cleared wrongly once in e^7 = 1,100 spans at most.
-_CLEARING_LIMIT = 7.0
+CLEARING_LIMIT = 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,10 @@ class AlarmDesign:
     ratios: Real  # (tests, 2) what a decision of 0 and of 1 adds to each test's sum
     raising_limit: float
     persistence_slots: int
+
+    def grades(self, statistics: Real, threshold: float) -> Real:
+        """Where each statistic's evidence lies between the first ratio (0) and the second (1)."""
+        return (statistics > threshold).astype(float)
 
     @property
     def needed_detection(self) -> float:
@@ -75,7 +79,7 @@ class Alarm:
         self._design = design
         self._sums = np.zeros(len(design.ratios))  # while raised, only the first is used
         self._raised_by = 0  # the test that raised the alarm, and so the one that clears it
-        _accumulate(np.zeros(0, bool), 0, self._sums, design.ratios, 0.0)  # compile before the first frame
+        _accumulate(np.zeros(0), 0, self._sums, design.ratios, 0.0)  # compile before the first frame
 
     def redesign(self, design: AlarmDesign) -> None:
         """Go on with other tests, keeping the state and the evidence.
@@ -83,14 +87,16 @@ class Alarm:
         Each term of a sum was a fair log-likelihood ratio when it was added, so Lorden's bound still holds.
         Only a new persistence changes what the past decisions are worth.
         """
+        if type(design) is not type(self._design):  # evidence from slots and from frames does not add up
+            self._sums, self._raised_by = np.zeros(len(design.ratios)), 0
         self._sums *= self._design.persistence_slots / design.persistence_slots
         self._design = design
 
-    def update(self, decisions: Mask) -> list[Transition]:
-        transitions, first = [], 0
+    def update(self, grades: Real | Mask) -> list[Transition]:
+        transitions, first, decisions = [], 0, np.asarray(grades, float)
         while first < len(decisions):
             if self.raised:
-                ratios, limit = -self._design.ratios[self._raised_by, None], _CLEARING_LIMIT
+                ratios, limit = -self._design.ratios[self._raised_by, None], CLEARING_LIMIT
             else:
                 ratios, limit = self._design.ratios, self._design.raising_limit
             slot, test = _accumulate(decisions, first, self._sums, ratios, limit)
@@ -103,11 +109,12 @@ class Alarm:
 
 
 @kernel
-def _accumulate(decisions: Mask, first: int, sums: Real, ratios: Real, limit: float) -> tuple[int, int]:
+def _accumulate(decisions: Real, first: int, sums: Real, ratios: Real, limit: float) -> tuple[int, int]:
     """The slot at which a test's sum passes the limit, or else the number of slots; and which test."""
     for slot in range(first, len(decisions)):
         for test in range(len(ratios)):
-            sums[test] = max(0.0, sums[test] + ratios[test, 1 if decisions[slot] else 0])
+            evidence = ratios[test, 0] * (1 - decisions[slot]) + ratios[test, 1] * decisions[slot]
+            sums[test] = max(0.0, sums[test] + evidence)
             if sums[test] > limit:
                 return slot, test
     return len(decisions), 0

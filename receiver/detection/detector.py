@@ -7,14 +7,14 @@ first preamble, and always for ready slot vectors, both are as calibrated. ``ada
 import math
 from functools import cached_property
 from statistics import fmean
-from typing import NamedTuple
 
 import numpy as np
 
-from receiver.core.arrays import Complex, Mask, Real
+from receiver.core.arrays import Complex, Real
 from receiver.core.errors import InputError
 from receiver.detection.adaptation import Adaptation, Learned, Tuning
 from receiver.detection.covariance import Change
+from receiver.detection.interface import Detector, Verdict
 from receiver.detection.interference import Interference
 from receiver.detection.nulling import Trials, decide_nulled
 from receiver.detection.operating_point import operating_point
@@ -32,14 +32,8 @@ _NULL_TRIAL_FRAMES = 6  # 768 trials, which give a rate of 0.01 to about a quart
 _EVENT_TRIAL_INTERVAL, _EVENT_TRIAL_BATCHES = 4, 8
 
 
-class Verdict(NamedTuple):
-    statistics: Real  # to be compared with the frame's threshold
-    erased: Mask
-    detection: float  # the share of these slots in which an event would have been detected
-
-
-class Detector:
-    """Call ``prepare`` with each preamble, then ``judge`` with that frame."""
+class SlotDetector:
+    """The ``Detector`` that decides each data slot."""
 
     def __init__(self, settings: DetectorSettings, model: Model) -> None:
         self.model = model
@@ -84,12 +78,10 @@ class Detector:
 
     @property
     def alarm_threshold(self) -> float:
-        """Never under the tracked one, so that a fixed threshold that a jammer exceeds raises no alarm."""
         return max(self.threshold, self._tracked_threshold)
 
     @property
     def settled(self) -> bool:
-        """False for the first frames after a step in the interference, while the threshold is still rough."""
         return self._learned is None or self._learned.settled
 
     @property
@@ -102,7 +94,6 @@ class Detector:
         return np.flatnonzero(self.tuning.deaf).tolist()
 
     def interference(self) -> Interference | None:
-        """As the quiet slots show it now, in the model's units."""
         if self._learned is None:
             return None
         return self._adaptation.interference(self._learned.track, self.tuning.correction, self.tuning.deaf)
@@ -126,11 +117,10 @@ class Detector:
             statistics[erased] = min(statistics.min(), self.threshold)
         return Verdict(statistics, erased, detected / len(statistics))
 
-    def prepare(self, preamble: Preamble, site: Model, apparent: Model) -> bool:
-        """Take in a frame's beacon and quiet slots. Returns whether the interference has just stepped.
+    def judge_slots(self, slots: Complex) -> Verdict:
+        return Verdict(self.statistics(slots), np.zeros(len(slots), bool), self.detection)
 
-        The rule is built for ``site``. Events are expected to look like ``apparent``.
-        """
+    def prepare(self, preamble: Preamble, site: Model, apparent: Model) -> bool:
         frame, self._before_last_preamble = self._preambles, self._learned
         self._preambles += 1
         self._learned, change = self._adaptation.after(self._learned, preamble, frame, site)
@@ -142,11 +132,11 @@ class Detector:
         return change is Change.STEP
 
     def retract(self) -> None:
-        """Forget the last preamble: samples were lost near it, so its quiet slots may hold pulses."""
         self._learned = self._before_last_preamble
 
-    def take_over(self, old: "Detector", site: Model, apparent: Model) -> None:
-        """Go on from where ``old`` stands, with all that it has learned. ``old`` stays as it is."""
+    def take_over(self, other: Detector, site: Model, apparent: Model) -> None:
+        old = other.by_slot
+        assert isinstance(old, SlotDetector)
         self._preambles, self._detection_rates = old._preambles, old._detection_rates
         self._site, self._apparent = site, apparent
         if old._apparent is apparent and old._settings == self._settings:
@@ -155,6 +145,10 @@ class Detector:
             learned and self._adaptation.carry_over(learned, old._adaptation, old._preambles, site)
             for learned in (old._learned, old._before_last_preamble)
         )
+
+    @property
+    def by_slot(self) -> Detector:
+        return self
 
     @property
     def tuning(self) -> Tuning:

@@ -31,7 +31,11 @@ def operating_point(settings: DetectorSettings, model: Model, rule_name: str) ->
         return OperatingPoint(
             calibrated_threshold=choice, fixed_threshold=choice, detection=1.0, pfa=settings.pfa
         )
-    curve = _curve(model, rule_name)
+    return point_on_curve(settings, _curve(model, rule_name))
+
+
+def point_on_curve(settings: DetectorSettings, curve: OperatingCurve) -> OperatingPoint:
+    choice = settings.threshold
     calibrated = curve.threshold_at(settings.pfa)
     named = {
         "track": None,

@@ -1,25 +1,40 @@
 """What the detector and the alarm will do with a model and settings, before any sample has been seen."""
 
+import math
+
 from receiver.detection.alarm import AlarmDesign, design_alarm
+from receiver.detection.frame_alarm import design_frame_alarm
 from receiver.detection.operating_point import OperatingPoint
 from receiver.model import Model
 from receiver.settings import Settings
 from receiver.settings.cautions import Outlook
+from receiver.settings.compatibility import decision_frames
 
 
-def configured_alarm(settings: Settings, model: Model, detection: float) -> AlarmDesign:
+def configured_alarm(settings: Settings, model: Model, point: OperatingPoint) -> AlarmDesign:
     """``settings`` must hold the real sample rate."""
     fading_slots = model.calibration.fading_slots if model.calibration else 1
+    between_false = settings.alarm.mean_time_between_false_s * _decision_rate(settings)
+    if settings.sensors.decision_s is not None:
+        # The roll call follows fading, which then is no error that lasts.
+        lasting = settings.alarm.persistence_slots or (1 if settings.frame.roll_call_slots else fading_slots)
+        return design_frame_alarm(
+            frames_between_false=between_false,
+            frames=max(decision_frames(settings), math.ceil(lasting / settings.frame.data_slots)),
+            data_slots=settings.frame.data_slots,
+            pfa=settings.detector.pfa,
+            fixed_threshold=point.fixed_threshold if settings.detector.threshold != "calibrated" else None,
+        )
     return design_alarm(
         pfa=settings.detector.pfa,
-        detection=detection,
-        slots_between_false=settings.alarm.mean_time_between_false_s * _decision_rate(settings),
+        detection=point.detection,
+        slots_between_false=between_false,
         persistence_slots=settings.alarm.persistence_slots or max(settings.frame.data_slots, fading_slots),
     )
 
 
 def predict_outlook(settings: Settings, model: Model, point: OperatingPoint) -> Outlook:
-    alarm = configured_alarm(settings, model, point.detection)
+    alarm = configured_alarm(settings, model, point)
     return Outlook(
         pfa=point.pfa,
         detection=point.detection,
@@ -29,4 +44,5 @@ def predict_outlook(settings: Settings, model: Model, point: OperatingPoint) -> 
 
 
 def _decision_rate(settings: Settings) -> float:
-    return settings.frame.data_slots * settings.source.sample_rate / settings.frame.samples
+    per_frame = settings.frame.data_slots if settings.sensors.decision_s is None else 1
+    return per_frame * settings.source.sample_rate / settings.frame.samples

@@ -20,6 +20,7 @@ from receiver.learning.rates import KnownSite, estimate_rates
 from receiver.model import Model
 from receiver.model.file import encode_model
 from receiver.settings import Settings
+from receiver.settings.compatibility import decision_frames
 
 _CHANNEL_SLOTS = 200  # for naming who reported, a channel is as uncertain as the mean of this many slots
 _REPORTING = 0.4  # of the largest rise in any sensor's rate
@@ -36,6 +37,8 @@ class Site:
         self._fit_test: FitTest | None = None
         self._roll_call: RollCall | None = None
         self._decision_slots = settings.alarm.persistence_slots or 1
+        if settings.sensors.decision_s is not None:
+            self._decision_slots = decision_frames(settings) * settings.frame.data_slots
         if model.calibration and model.pmf is None:  # the fit test's moments assume independent sensors
             self._fit_test = FitTest(model, model.calibration, self._decision_slots)
         if model.calibration and settings.frame.roll_call_slots:
@@ -132,6 +135,11 @@ class Site:
             rise = np.divide(rates - model.pf, model.pd - model.pf, np.zeros(len(rates)), where=reporting)
             reporting &= rise >= min(rise.max(), _REPORTING * min(rise.max(), 1))
         return [self.names[number] for number in np.flatnonzero(reporting)]
+
+    def likeliest_senders(self, sending: Real) -> list[str]:
+        """The same from slow sensors' probabilities of having sent, (frames, K)."""
+        shares = sending.mean(axis=0) * ((self.model.pd > self.model.pf) & (self.snrs > 0))
+        return [self.names[number] for number in np.flatnonzero(shares > shares.max() / 2)]
 
     @property
     def _seeming_fault(self) -> Fault | None:

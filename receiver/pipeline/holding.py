@@ -8,15 +8,15 @@ retracted if it turns out faulty. Either way, only a confirmed frame moves the a
 from collections import Counter
 from typing import NamedTuple
 
-from receiver.core.arrays import Complex, Mask
+from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.messages import Decisions, Flag
 from receiver.detection.alarm import AlarmDesign
 
 
 class DecidedFrame(NamedTuple):
     fields: Decisions
-    alarm_decisions: Mask  # at the alarm's threshold, which may be higher than the published one
-    erased: Mask
+    grades: Real  # what each statistic means to the alarm, whose threshold may be the higher
+    counted: Mask  # the statistics that are not erased
     clean_slots: Complex  # those that no burst hit, in the model's units
     alarm_design: AlarmDesign  # for that threshold; a reload may bring another while the frame is held
     indices_per_slot: int  # by how much the stream index grows from one slot to the next

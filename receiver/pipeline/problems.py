@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from receiver.core.arrays import Mask
-from receiver.detection.detector import Detector
 from receiver.detection.explanations import Cause
+from receiver.detection.interface import Detector
 from receiver.detection.site import Site
 from receiver.detection.visibility import Obstacle, Visibility
 

@@ -20,7 +20,8 @@ from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError
 from receiver.core.messages import Decisions, Flag, Message, Status
 from receiver.detection.alarm import Alarm
-from receiver.detection.detector import Detector, Verdict
+from receiver.detection.detector import SlotDetector
+from receiver.detection.interface import Detector, Verdict
 from receiver.detection.outlook import configured_alarm, predict_outlook
 from receiver.detection.site import Site
 from receiver.detection.visibility import Sight, Visibility
@@ -38,6 +39,7 @@ from receiver.rules import coherence_warning
 from receiver.settings import Settings
 from receiver.settings.cautions import find_cautions
 from receiver.settings.compatibility import check_block, check_settings, expected_source
+from receiver.slow.detector import FrameDetector
 
 log = logging.getLogger(__name__)
 
@@ -53,12 +55,12 @@ class Pipeline:
         self._stream = (layout, model.antennas, source.sample_rate)
         self._clock = StreamClock(source.sample_rate)
 
-        self._site = Site(settings, model)
+        self._site = Site(completed, model)
         self._front_end = FrontEnd(*self._stream, source.max_offset_hz, self._leakage())
         self._batcher = SlotBatcher(layout.data_slots)
-        self._detector = Detector(settings.detector, model)
+        self._detector = _make_detector(settings, model)
         self._hold = FrameHold()
-        self._alarm_design = configured_alarm(completed, model, self._detector.detection)
+        self._alarm_design = configured_alarm(completed, model, self._detector.operating_point)
         self._alarm = AlarmStage(Alarm(self._alarm_design), self._clock, layout.slot_samples)
         self._visibility = Visibility(layout.samples / source.sample_rate)
 
@@ -66,7 +68,8 @@ class Pipeline:
         if model.calibration:
             warm_up()
             self._site.warm_up()
-        if caution := coherence_warning(self._detector.rule_name, model):
+        slow = isinstance(self._detector, FrameDetector)
+        if caution := None if slow else coherence_warning(self._detector.rule_name, model):
             log.warning(caution)
         self._incoherent = caution is not None
         outlook = predict_outlook(completed, model, self._detector.operating_point)
@@ -184,8 +187,7 @@ class Pipeline:
 
     def _on_slots(self, block: SlotBlock) -> Release:
         """Ready slot vectors, whose ``sample`` is the slot's index."""
-        statistics = self._detector.statistics(block.slots)
-        verdict = Verdict(statistics, np.zeros(len(statistics), bool), self._detector.detection)
+        verdict = self._detector.judge_slots(block.slots)
         self._see(verdict, 0.0)
         time_ns = self._clock.duration_ns(block.index * self._layout.slot_samples)
         decided = self._decide(verdict, block.slots, sample=block.index, time_ns=time_ns, indices_per_slot=1)
@@ -197,7 +199,7 @@ class Pipeline:
         self._visibility.record(sight, *self._detection_limits())
 
     def _detection_limits(self) -> tuple[float, float]:
-        return self._detector.detection, self._alarm_design.needed_detection
+        return self._detector.operating_point.detection, self._alarm_design.needed_detection
 
     def _leakage(self) -> Leakage | None:
         model = self._site.model
@@ -220,10 +222,12 @@ class Pipeline:
             erased=np.flatnonzero(verdict.erased).tolist(),
             flags=[*flags, "incoherent"] if self._incoherent else flags,
         )
+        if verdict.sending is not None:
+            fields["sending"] = verdict.sending.tolist()
         return DecidedFrame(
             fields=fields,
-            alarm_decisions=statistics > detector.alarm_threshold,
-            erased=verdict.erased,
+            grades=self._alarm_design.grades(statistics, detector.alarm_threshold),
+            counted=verdict.counted,
             clean_slots=clean_slots,
             alarm_design=self._alarm_design,
             indices_per_slot=indices_per_slot,
@@ -232,7 +236,7 @@ class Pipeline:
     def _announce(self, release: Release, *, state_changed: bool) -> list[Message]:
         """Publish what has left the hold, let it move the alarm, and add a status if there is news."""
         messages: list[Message] = [("decisions", release.published.fields)] if release.published else []
-        changes = self._alarm.watch(release.confirmed, self._site.reporters) if release.confirmed else []
+        changes = self._alarm.watch(release.confirmed, self._site) if release.confirmed else []
         messages += [("alarm", change) for change in changes]
         problems = find_problems(self._detector, self._site, self._visibility)
         for problem in problems:
@@ -245,3 +249,9 @@ class Pipeline:
                 status["faulty_frames"].append(release.retracted.fields["sample"])
             messages.append(("status", status))
         return messages
+
+
+def _make_detector(settings: Settings, model: Model) -> Detector:
+    if settings.sensors.decision_s is None:
+        return SlotDetector(settings.detector, model)
+    return FrameDetector(settings.detector, model, settings.frame.data_slots)

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from receiver.core.messages import Band, Jammer, Sensor, Status, Tone
-from receiver.detection.detector import Detector
+from receiver.detection.interface import Detector
 from receiver.detection.interference import Interference
 from receiver.detection.site import Site
 from receiver.detection.visibility import Visibility

@@ -97,6 +97,14 @@ def _alarm_that_flaps(settings: Settings) -> Iterator[str]:
         )
 
 
+def _rule_for_slow_sensors(settings: Settings) -> Iterator[str]:
+    if settings.sensors.decision_s is not None and settings.detector.rule not in ("auto", "frame"):
+        yield (
+            f'detector.rule = "{settings.detector.rule}" has no effect: with sensors.decision_s, '
+            "whole frames are decided by a rule of their own. Leave it out."
+        )
+
+
 def _sensor_rates(_: Settings, model: Model) -> Iterator[str]:
     if model.pmf is None and np.allclose(model.pd, model.pf, rtol=1e-3, atol=0):
         yield (
@@ -142,7 +150,8 @@ def _threshold_off_the_curve(settings: Settings, outlook: Outlook) -> Iterator[s
 
 
 def _alarm_out_of_reach(settings: Settings, outlook: Outlook) -> Iterator[str]:
-    rates = f"an event is detected in {outlook.detection:.1%} of its slots"
+    unit = "slots" if settings.sensors.decision_s is None else "frames"
+    rates = f"an event is detected in {outlook.detection:.1%} of its {unit}"
     if outlook.detection <= outlook.needed_detection:
         yield (
             f"The alarm cannot rise: at {_threshold_keys(settings)}, {rates}, and the alarm needs more "
@@ -165,6 +174,7 @@ _OF_SETTINGS = (
     _beacon_without_radio,
     _more_threads_than_cores,
     _alarm_that_flaps,
+    _rule_for_slow_sensors,
 )
 _OF_MODEL = (_sensor_rates, _persistence_below_fading)
 _OF_OUTLOOK = (_threshold_off_the_curve, _alarm_out_of_reach)

@@ -15,6 +15,7 @@ _TOLERANCE = 1e-4  # of a rate or frequency: a radio rounds what it is asked for
 # Radios report the rate and tuning that their synthesisers reached, which differ a little from those asked.
 _RATE_TOLERANCE = 1e-5
 _TUNING_TOLERANCE_HZ = 100
+_FRAME_ROUNDING = 0.1  # so that 0.016 s counts as one default frame, with or without a roll call
 _MAX_SAMPLE_RATE = 1e10
 
 
@@ -27,8 +28,21 @@ def expected_source(settings: Settings, model: Model) -> Settings:
     return settings.with_values("source", **{key: value for key, value in known.items() if key not in stated})
 
 
+def decision_frames(settings: Settings) -> int:
+    """The most frames for which a slow sensor keeps a decision. ``settings`` must hold the real rate."""
+    frame_s = settings.frame.samples / settings.source.sample_rate
+    frames = (settings.sensors.decision_s or frame_s) / frame_s
+    if frames < 1 - _FRAME_ROUNDING:
+        raise InputError(
+            f"sensors.decision_s = {settings.sensors.decision_s:g} is less than a frame, which lasts "
+            f"{frame_s:.6g} s. For sensors that fast, leave it out: each slot is then decided."
+        )
+    return math.ceil(frames * (1 - 1e-3))
+
+
 def check_settings(settings: Settings, model: Model) -> None:
     source, sensors, calibration = settings.source, settings.sensors, model.calibration
+    decision_frames(expected_source(settings, model))
     _require_equal("sensors.count", sensors.count, model.sensors)
     if "antennas" in source.model_fields_set:
         _require_equal("source.antennas", source.antennas, model.antennas)

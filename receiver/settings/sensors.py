@@ -21,6 +21,7 @@ class SensorSettings(Table):
     pd: PerSensor = 0.5
     pf: PerSensor = 0.05
     carrier: Annotated[Literal["auto", "locked", "free"], AnyCase] = "auto"
+    decision_s: float | None = Field(None, gt=0, le=1e6)
 
     @property
     def labels(self) -> tuple[str, ...]:

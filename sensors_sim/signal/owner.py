@@ -17,6 +17,8 @@ def known_tables(scenario: Scenario) -> dict[str, dict[str, Any]]:
         "frame": scenario.frame.model_dump(),
         "sensors": {"count": sensors.count, "pd": sensors.pd, "pf": sensors.pf},
     }
+    if sensors.decision_s is not None:
+        tables["sensors"]["decision_s"] = sensors.decision_s
     if sensors.persistence_slots > 1:
         tables["alarm"] = {"persistence_slots": sensors.persistence_slots}
     return tables
