@@ -3,16 +3,37 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median
+from typing import NamedTuple
 
 from receiver.inspection.band import Band, Channel
 
 _LISTED = 4
+_BUSY = 0.05  # of the time, from which a channel is worth a note
+_REACTIVE_EXCESS = 0.25  # of hit data slots over hit quiet slots, which packets at random times hit alike
+
+
+class SlotsHit(NamedTuple):
+    """The shares of slots in which the front end found bursts."""
+
+    quiet: float
+    data: float
+    erased: float  # data slots that nulling cannot save
 
 
 @dataclass(frozen=True)
 class BandReport:
     band: Band
     centre_hz: float | None  # the tuning, where it is known
+    slots: SlotsHit | None  # where there is a beacon
+
+    @property
+    def troubled(self) -> list[str]:
+        """The labels of the lines that deserve attention."""
+        band = self.band
+        labels = (
+            [] if band.channel == band.quietest and band.quietest.busy <= _BUSY else ["Channel", "Quietest"]
+        )
+        return [*labels, "Slots"] if self.slots and self.slots.data > _BUSY else labels
 
     def lines(self) -> Iterator[tuple[str, str]]:
         band = self.band
@@ -23,6 +44,8 @@ class BandReport:
             spans = [f"{self._span(each.low_hz, each.high_hz)} at {each.level_db:.0f} dB" for each in steady]
             yield "Steady", _listed(spans)
         yield "Packets", self._packets()
+        if self.slots:
+            yield "Slots", _slots(self.slots)
         if band.channel:
             yield "Channel", self._state(band.channel)
         if band.quietest == band.channel:
@@ -55,8 +78,18 @@ class BandReport:
         return f"{self._at(low_hz, 3).split()[0]} to {self._at(high_hz, 3)}"
 
 
+def _slots(hit: SlotsHit) -> str:
+    text = f"bursts hit {_percent(hit.data)} of the data slots ({_percent(hit.erased)} erased)"
+    if hit.data > hit.quiet + _REACTIVE_EXCESS:
+        text += (
+            f", but {_percent(hit.quiet)} of the quiet ones. That is a jammer that follows the frame or, "
+            "without a model of the site, strong sensors with crystals of their own."
+        )
+    return text
+
+
 def _percent(share: float) -> str:
-    return f"{100 * share:.{0 if share == 0 or share >= 0.1 else 1}f} %"
+    return f"{100 * share:.{0 if share < 0.0005 or share >= 0.1 else 1}f} %"
 
 
 def _listed(items: list[str]) -> str:

@@ -55,7 +55,7 @@ def describe_recording(
     yield "Carrier", _carrier(levels, rate, first.centre_hz)
     # A beacon that is there and not followed would pass for interference.
     if not (cause := listener.explain_silence()) and (band := listener.survey()):
-        yield from BandReport(band, first.centre_hz).lines()
+        yield from BandReport(band, first.centre_hz, listener.slots_hit).lines()
     yield "Beacon", _beacon(listener, settings, recording.length)
     if cause:
         yield "Cause", cause

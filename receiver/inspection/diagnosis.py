@@ -28,7 +28,6 @@ _LISTEN_FRAMES = 30
 _PATIENCE_S = 10
 _QUIETEST_COUNTS = 4  # rms; below this, rounding to whole counts adds noticeably to the noise
 _WEAKEST_BEACON_DB = 15
-_BUSY = 0.05  # of the time, from which a channel is worth a note
 _MOST_BYTES = 2**27  # of samples held
 
 
@@ -223,10 +222,9 @@ def _check_air(settings: Settings, blocks: list[Block]) -> Iterator[Finding]:
     cause = listener.explain_silence()
     yield _check_beacon(settings, listener.snr_db, listener.offset_hz, cause)
     if not cause and (band := listener.survey()):  # a beacon that is not followed would pass for interference
-        clear = band.channel == band.quietest and band.quietest.busy <= _BUSY
-        for label, text in BandReport(band, blocks[0].centre_hz).lines():
-            verdict = Verdict.OK if clear or label not in ("Channel", "Quietest") else Verdict.NOTE
-            yield Finding(verdict, label.lower(), text)
+        report = BandReport(band, blocks[0].centre_hz, listener.slots_hit)
+        for label, text in report.lines():
+            yield Finding(Verdict.NOTE if label in report.troubled else Verdict.OK, label.lower(), text)
 
 
 def _check_beacon(

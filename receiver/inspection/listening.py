@@ -1,14 +1,22 @@
 """What ``dfc inspect`` and ``dfc doctor`` both learn from a stream: the beacon, and the band around it."""
 
+from contextlib import suppress
 from functools import cached_property
 
+import numpy as np
+
 from receiver.core.blocks import Block
+from receiver.core.errors import InputError
 from receiver.core.timing import split_block
 from receiver.frontend import Frame, FrontEnd
+from receiver.frontend.leakage import UNKNOWN_LEAKAGE, Leakage, site_leakage
 from receiver.inspection.band import Band, OwnSignal, join_surveys, survey_band
+from receiver.inspection.band_report import SlotsHit
 from receiver.inspection.excerpt import Excerpt
 from receiver.inspection.missing_beacon import PASSING_CAUSES, SEARCHED_FRAMES, explain_missing_beacon
+from receiver.model import Model
 from receiver.settings import Settings
+from receiver.settings.compatibility import check_settings
 
 _SPAN_FRAMES = 128  # surveyed at once: 2 s by default
 _FEWEST_FRAMES = 0.4  # of those that the samples have room for
@@ -26,7 +34,9 @@ class Listener:
         self._settings, self._antennas, self._rate = settings, antennas, sample_rate
         self._front_end = None
         if self.if_in_band:
-            self._front_end = FrontEnd(layout, antennas, sample_rate, settings.source.max_offset_hz)
+            leakage = _leakage(settings, antennas)
+            self._front_end = FrontEnd(layout, antennas, sample_rate, settings.source.max_offset_hz, leakage)
+        self._hit = np.zeros(len(SlotsHit._fields))  # summed over the frames
         self._start = Excerpt(SEARCHED_FRAMES * layout.samples)
         self._span = Excerpt(_SPAN_FRAMES * layout.samples)
         self._quiet_starts: list[int] = []  # within the span
@@ -36,6 +46,10 @@ class Listener:
     @property
     def lock_losses(self) -> int:
         return self._front_end.counters["lock_losses"] if self._front_end else 0
+
+    @property
+    def slots_hit(self) -> SlotsHit | None:
+        return SlotsHit(*map(float, self._hit / self.frames)) if self.frames else None
 
     @property
     def misconfigured(self) -> bool:
@@ -81,6 +95,7 @@ class Listener:
         for event in front_end.push(piece):
             if isinstance(event, Frame):
                 self.frames += 1
+                self._hit += event.preamble.hit.mean(), event.bursts.data.mean(), event.bursts.erased.mean()
                 self._quiet_starts.append(self._span.length + event.sample - piece.index - before_data)
         if front_end.locked:
             self.snr_db, self.offset_hz = front_end.beacon_snr_db, front_end.carrier_offset_hz
@@ -91,3 +106,13 @@ class Listener:
         if self._span.length and (band := survey_band(self._span.signal(), self._rate, layout, own)):
             (self._with_beacon if own else self._without_beacon).append(band)
         self._span, self._quiet_starts = Excerpt(_SPAN_FRAMES * layout.samples), []
+
+
+def _leakage(settings: Settings, antennas: int) -> Leakage:
+    """The configured model, if there is one that fits, tells the site's own sensors from bursts."""
+    with suppress(InputError):
+        model = Model.load(settings.detector.model)
+        check_settings(settings, model)
+        if model.calibration and model.antennas == antennas:
+            return site_leakage(model, model.calibration)
+    return UNKNOWN_LEAKAGE

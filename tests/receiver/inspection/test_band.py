@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from receiver.core.blocks import Block
+from receiver.inspection.band_report import BandReport
 from receiver.inspection.listening import Listener
 from receiver.settings import Settings
+from sensors_sim.evaluation import rehearsal
 from sensors_sim.scenario import Scenario
 from sensors_sim.signal.waveform import Transmitter
 from tests.support.inputs import read_all, settings_for
@@ -96,3 +98,20 @@ def test_a_wrong_setting_is_known_after_one_span():
     assert not listener.misconfigured
     listener.push(Block(np.zeros((100 * 16384, 1, 2), np.int16), len(samples), 0, 1e6))
     assert listener.misconfigured and "swap_iq" in listener.explain_silence()
+
+
+def test_a_jammer_that_spares_the_quiet_slots_is_named():
+    scenario = Scenario(antennas=2, interferers=[{"kind": "fsk", "power_db": 15, "reactive": "data-slots"}])
+    listener = listened(Transmitter(scenario).blocks(12), settings_for(""))
+    report = BandReport(listener.survey(), None, listener.slots_hit)
+    assert listener.slots_hit.data > 0.9 and "follows the frame" in dict(report.lines())["Slots"]
+    assert "Slots" in report.troubled
+
+
+def test_the_model_keeps_strong_free_running_sensors_from_counting_as_bursts(tmp_path):
+    sensors = {"power_db": 20, "crystal_offset_hz": 18_000, "decision_s": 0.1}
+    scenario = Scenario(seed=12, antennas=2, sensors=sensors, radio={"noise_counts": 5})
+    rehearsal.calibrated(scenario, 30).model.save(tmp_path / "site.json")
+    settings = rehearsal.settings_for(scenario).with_values("detector", model=tmp_path / "site.json")
+    event = scenario.with_values(events=[{"start_frame": 4}])
+    assert listened(Transmitter(event).blocks(16), settings).slots_hit.data < 0.02
