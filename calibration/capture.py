@@ -17,7 +17,12 @@ from receiver.frontend import Break, Frame, FrontEnd, Preamble
 from receiver.frontend.gains import chain_gains
 from receiver.frontend.leakage import UNKNOWN_LEAKAGE
 from receiver.inspection.excerpt import Excerpt
-from receiver.inspection.missing_beacon import SEARCHED_FRAMES, explain_missing_beacon
+from receiver.inspection.missing_beacon import (
+    PASSING_CAUSES,
+    SEARCHED_FRAMES,
+    STEADY_LOCK,
+    explain_missing_beacon,
+)
 from receiver.settings import Settings
 
 MIN_FRAMES = 4
@@ -120,11 +125,13 @@ def capture_frames(
             break
     frames += [unconfirmed] if unconfirmed else []
     kept = _largest_gain_epoch(frames[:most])
-    unheard = seen < min(MIN_FRAMES, waited / layout.samples - 3)  # a sidelobe can hold lock for a moment
-    if unheard and (cause := explain_missing_beacon(settings, excerpt.blocks)):
-        raise InputError(f"No beacon was found. {cause}")
+    length_frames = front_end.counters["samples"] / layout.samples
+    if seen < STEADY_LOCK * length_frames:
+        cause = explain_missing_beacon(settings, excerpt.blocks)
+        if cause and not (seen and cause in PASSING_CAUSES):
+            raise InputError(f"No beacon was found. {cause}")
     if len(kept) < MIN_FRAMES:
-        raise InputError(_explain_shortage(len(kept), front_end.counters["samples"] / layout.samples))
+        raise InputError(_explain_shortage(len(kept), length_frames))
     return _stacked(kept, first, settings.sensors.count, discarded=seen - len(frames[most:]) - len(kept))
 
 

@@ -13,13 +13,17 @@ from receiver.frontend.leakage import UNKNOWN_LEAKAGE, Leakage, site_leakage
 from receiver.inspection.band import Band, OwnSignal, join_surveys, survey_band
 from receiver.inspection.band_report import SlotsHit
 from receiver.inspection.excerpt import Excerpt
-from receiver.inspection.missing_beacon import PASSING_CAUSES, SEARCHED_FRAMES, explain_missing_beacon
+from receiver.inspection.missing_beacon import (
+    PASSING_CAUSES,
+    SEARCHED_FRAMES,
+    STEADY_LOCK,
+    explain_missing_beacon,
+)
 from receiver.model import Model
 from receiver.settings import Settings
 from receiver.settings.compatibility import check_settings
 
 _SPAN_FRAMES = 128  # surveyed at once: 2 s by default
-_FEWEST_FRAMES = 0.4  # of those that the samples have room for
 
 
 class Listener:
@@ -68,11 +72,10 @@ class Listener:
             self._span.push(piece)
 
     def explain_silence(self) -> str | None:
-        """Why hardly a frame came, if so and the samples show it. A sidelobe can hold lock for a moment."""
-        expected = self.length / self._settings.frame.samples
-        if self.frames and self.frames >= _FEWEST_FRAMES * expected:
+        """Why few frames came, if so and the samples show it."""
+        if self.frames >= STEADY_LOCK * self.length / self._settings.frame.samples:
             return None
-        return self._cause
+        return None if self.frames and self._cause in PASSING_CAUSES else self._cause
 
     @cached_property
     def _cause(self) -> str | None:

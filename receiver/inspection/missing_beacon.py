@@ -18,6 +18,7 @@ from receiver.settings import Settings
 from receiver.settings.source import is_address
 
 SEARCHED_FRAMES = 30
+STEADY_LOCK = 0.8  # of the frames. Fewer call for an explanation: a far beacon's sidelobe holds lock at times
 _FEWEST_FRAMES = 4  # in fewer, shortness alone explains a shortage of frames
 _STRETCH = 12  # of the slot length: a HackRF's 10 MS/s in place of 1 is within reach
 _MOST_ANTENNAS = 8  # tried in place of the stated number
