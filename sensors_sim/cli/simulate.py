@@ -9,8 +9,9 @@ from typer import Argument, Option
 from receiver.cli.paths import file_to_write
 
 SCENARIO_HELP = (
-    "A scenario file, or a shipped one: field, busy-band, los-random-phases, los-jammed-random-phases, "
-    "or the paper's los, intermediate or nlos, alone or with -jammed or -weak-jammed."
+    "A scenario file, or a shipped one: field, busy-band, bench, los-random-phases, "
+    "los-jammed-random-phases, or the paper's los, intermediate or nlos, alone or with -jammed or "
+    "-weak-jammed."
 )
 MAX_FRAMES = 2**32
 _LIVE_FRAMES = 120

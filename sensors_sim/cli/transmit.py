@@ -48,7 +48,7 @@ def transmit(
     There is one channel for each antenna of the scenario, at its rate and IF, without noise or jammers.
     Transmitting needs permission: use a cable and an attenuator unless you have it.
 
-    Example: dfc transmit los --antennas 1 --training --to ip:192.168.3.1
+    Example: dfc transmit bench --training --to ip:192.168.3.1
     """
     from receiver.core.tables import check_table
     from receiver.radio.address import is_radio
