@@ -1,5 +1,6 @@
 """``dfc evaluate``."""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -96,6 +97,7 @@ def evaluate(
         seed = 0 if model else load_scenario("los" if scenario is None else scenario).seed
     if scenario is not None and request.goes_through_service(scenario, service, slots, frames):
         figures = request.plan_service(scenario, options, pfa, frames, quick, seed)
+        logging.getLogger("receiver.pipeline").setLevel(logging.ERROR)  # each point reports, under its name
     else:
         effort = request.choose_effort(pfa, slots, quick, seed)
         if model is not None:

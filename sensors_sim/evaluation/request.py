@@ -113,6 +113,8 @@ def plan_service(
     if options.waveform is not None and not scenario.jammers:
         raise InputError("--waveform is for [[jammers]], and this site has none. Leave it out.")
     rules = _service_rules(options.rules or "auto", draw_site(scenario).model)
+    if scenario.sensors.decision_s is not None and rules != ("auto",):
+        raise InputError("Sensors with decision_s are fused by a rule of their own. Leave out --rules.")
     sweeps, frames = _asked_sweeps(options), choose_frames(scenario, frames, quick)
     return service_figures(Path(name).name, scenario, sweeps, rules, pfa, frames)
 

@@ -74,8 +74,6 @@ class Scorecard:
     def alarm(self) -> AlarmScore:
         """An event is caught if the alarm rises in it. One that finds the alarm up already is not."""
         scenario, first, stop = self._truth.scenario, self._frames.start, self._frames.stop
-        # Slow sensors go on reporting an event until their next decision.
-        lingering = (scenario.sensors.decision_s or 0) / scenario.frame_s
         spans = event_spans(self._truth, range(stop))
         starts = [start for start, _ in spans]
         delays: dict[float, float] = {}
@@ -86,7 +84,7 @@ class Scorecard:
                 continue
             latest = bisect_right(starts, time)
             start, end = spans[latest - 1] if latest else (-inf, -inf)
-            if time > end + lingering:
+            if time > end + scenario.lingering_frames:
                 false_alarms += time >= first
             elif start >= first:
                 delays.setdefault(start, (time - start) * scenario.frame_s)

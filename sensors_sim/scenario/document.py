@@ -40,6 +40,11 @@ class Scenario(Table):
     def frame_s(self) -> float:
         return self.frame.samples / self.radio.sample_rate
 
+    @property
+    def lingering_frames(self) -> float:
+        """How long slow sensors may go on reporting an event that is over."""
+        return (self.sensors.decision_s or 0) / self.frame_s
+
     def with_values(self, table: str | None = None, /, **values: object) -> Self:
         """A checked copy with keys replaced: at the top, in one table, or in each table of a list."""
         document = self.model_dump()

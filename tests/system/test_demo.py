@@ -10,8 +10,17 @@ import pytest
 from tests.support.processes import PATIENCE_S, dfc, running, wait_until
 
 
+def test_the_demo_finds_every_event_in_the_field():
+    result = dfc("demo")
+    served, unaided, wired = re.findall(r"^ +\S.*? +([\d.]+) +([\d.]+) *$", result.stdout, re.MULTILINE)
+    assert float(served[0]) > max(float(wired[0]) - 0.15, float(unaided[0]))
+    assert float(served[1]) < 0.02
+    assert re.search(r"Alarms: 10 of 10 events.*; 0 false", result.stdout)
+    assert result.stderr.count("into an event, by sensors") >= 10
+
+
 def test_the_demo_beats_the_papers_rules_and_leaves_nothing_behind(tmp_path):
-    result = dfc("demo", cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)})
+    result = dfc("demo", "--paper", cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)})
     rows = re.findall(r"^ +(\S.*?) +([\d.]+) +([\d.]+) +([\d.]+) +([\d.]+) *$", result.stdout, re.MULTILINE)
     (auto, *rates), *others = [(name, *map(float, values)) for name, *values in rows]
     assert auto.startswith("auto: ")
@@ -52,6 +61,6 @@ def test_help_loads_nothing_heavy_and_every_command_has_an_example():
     )
     assert not re.search(r"\| +(numba|numpy|pydantic|zmq|matplotlib)$", listed.stderr, re.MULTILINE)
     commands = re.findall(r"^  (\w+)  ", listed.stdout.partition("Commands:")[2], re.MULTILINE)
-    assert len(commands) == 14
+    assert len(commands) == 16
     for command in commands:
         assert f"dfc {command}" in " ".join(dfc(command, "--help").stdout.partition("Example")[2].split())

@@ -89,6 +89,7 @@ def test_sweeps_vary_the_scenario_and_a_recording_is_part_of_a_points_key(tmp_pa
         ({"rules": "clairvoyant"}, "no service can run"),
         ({"rules": "adaptve"}, "Did you mean"),
         ({"waveform": "pulsed"}, "this site has none"),
+        ({"scenario": "field", "rules": "nlos"}, "Leave out --rules"),
         ({"pfa": 2}, "between"),
         ({"scenario": "los", "frames": 200}, "Add --service"),
         ({"scenario": "los", "service": True, "jammer_db": "3"}, "no jammer"),
