@@ -25,6 +25,8 @@ _PHASE_ERROR = 0.3  # radians, which costs about 0.02 of detection
 _AMPLITUDE_ERROR = 0.12
 _CHANNEL_SLOTS = 200  # a channel is as uncertain as the mean of this many slots
 
+GOOD_FIT = 0.7  # chi-squared per moment; with these wide tolerances, the right explanation gives 0.1 to 0.4
+
 _IDLE_SCALES = np.array([0.4, 0.6, 1, 1.5])  # times the false-alarm rates
 _EVENT_SHARES = np.array([0.1, 0.2, 0.35, 0.55, 0.8, 1, 1.3, 1.7])  # of the way from them to an event's
 _NOMINAL = 2  # the level that is the model's own idle one
@@ -61,27 +63,38 @@ class Explainer:
         levels = np.vstack([_IDLE_SCALES[:, None] * pf, pf + _EVENT_SHARES[:, None] * rise])
         self._rates = np.where(pf == 1, 1, levels.clip(0, 1))  # (levels, K)
         self._signature = self._signature_of(model.los)
-        self._tolerances = self._tolerance(self._signature, self._rates)
+        self._tolerances_by_sensor = self._sensor_tolerances(self._signature, self._rates[:, None])
+        self._tolerances = self._tolerances_by_sensor.sum(axis=2)
         self._predictions = self._signature.terms(self._rates[:, None]).sum(axis=2)
-        self.sound = self._best(self._predictions, self._tolerances)
+        # An event that comes and goes within frames also spreads the slots along the line between its means.
+        step = self._signature.pull @ rise
+        projection, shares = observed.projection, np.append(0 * _IDLE_SCALES, _EVENT_SHARES.clip(0, 1))
+        between = np.append(np.zeros(projection.size), step[projection.rows] * step[projection.columns])
+        flicker = np.outer(shares * (1 - shares), between)
+        steady = self._best(self._predictions, self._tolerances)
+        self.sound = min(
+            steady, self._best(self._predictions + flicker, self._tolerances + (flicker / 2) ** 2)
+        )
 
     @property
     def idle(self) -> bool:
         return self.sound.level < len(_IDLE_SCALES)
 
-    def with_one_rate(self, rates: Real) -> list[Fit]:
-        """For each sensor, the fit if it alone sends at its entry of ``rates``, in an otherwise idle site."""
+    def with_one_rate(self, rates: Real) -> tuple[int, Fit]:
+        """The sensor that best explains the moments by alone sending at its entry of ``rates``."""
         signature, idle = self._signature, len(_IDLE_SCALES)
         usual = self._rates[:idle, None]
         predictions = self._predictions[:idle, :, None] + signature.terms(rates) - signature.terms(usual)
-        change = self._sensor_tolerances(signature, rates) - self._sensor_tolerances(signature, usual)
+        change = self._sensor_tolerances(signature, rates) - self._tolerances_by_sensor[:idle]
         tolerances = np.maximum(self._tolerances[:idle, :, None] + change, 0)
-        return [self._best(predictions[..., k], tolerances[..., k]) for k in range(len(rates))]
+        fit = self._best(*(np.vstack(list(each.mT)) for each in (predictions, tolerances)))
+        level, sensor = divmod(fit.level, len(rates))
+        return sensor, fit._replace(level=level)
 
     def likeliest_fault(self, beacon: Complex) -> Fault:
         """A fault with few free parameters is preferred to changed paths, which can explain anything."""
         los = self._model.los
-        silence = self._best(np.zeros((1, len(self._observed.moments))), np.zeros((1, 1)))
+        silence = self._best(np.zeros((1, len(self._observed.moments))), self._tolerances[:1] / 4)
         faults = [Fault("silence", silence._replace(level=_NOMINAL), 0 * los)]
         if not self._model.free_running.all():
             faults += [self._fault("beacon", los * np.exp(1j * turn)) for turn in _TURNS[2:-1]]
@@ -91,7 +104,7 @@ class Explainer:
             if beacon[order].all():  # the gain correction makes the swapped beacon look as it did
                 faults.append(self._fault("cables", (beacon / beacon[order])[:, None] * los[order], pair))
         best = min(faults, key=lambda fault: fault.fit.cost)
-        if best.fit.chi_squared < 0.5 and best.fit.cost < self.sound.cost:
+        if best.fit.chi_squared < GOOD_FIT and best.fit.cost < self.sound.cost:
             return best
         return min(
             (self._changed_paths(level) for level in {_NOMINAL, self.sound.level}), key=lambda f: f.fit

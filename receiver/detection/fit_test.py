@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.core.arrays import Complex, Mask, Real
-from receiver.detection.explanations import Explainer, Fault, Observed
+from receiver.detection.explanations import GOOD_FIT, Explainer, Fault, Observed
 from receiver.learning.moments import Projection
 from receiver.model import Calibration, Model
 
@@ -20,10 +20,10 @@ _WINDOW_SLOTS = 7680  # at least: 20 default frames, a third of a second
 _WINDOW_FRAMES = 6  # at least, for the spread between them to show
 _WINDOW_SENDINGS = 12  # a window is long enough for idle sensors to send this often, between them
 _DIMENSIONS = 8
-# Chi-squared per moment. As the tolerances are wide, a site that is just as calibrated gives about 0.1.
-_SOUND, _MISFIT = 0.7, 2.0
-_CLEARLY_BETTER = 1.0  # in cost per moment
-_MISFIT_WINDOWS = 5  # more windows must misfit than fit, by this many
+_MISFIT = 2.0  # chi-squared per moment
+_SAMPLING_MARGIN = 2.5  # on the sampling variance, as the moments' errors are correlated
+_CLEARLY_BETTER = 0.5  # in cost per moment
+_MISFIT_WINDOWS = 4  # after the first; a window that fits takes two away
 _STUCK_WINDOWS = 3
 
 
@@ -52,7 +52,7 @@ class FitTest:
         self._window: list[_FrameSums] = []
         self._misfits = 0
         self._doubts = np.zeros(model.sensors, int)  # windows that contradict each entry of ``stuck``
-        self._suspected: Fault | None = None  # by the last window
+        self._suspected = False  # the last window did not fit
         self.latest: Fault | None = None  # what two windows in a row suggest, however slightly
 
     def update(self, quiet: Complex, data: Complex, model: Model) -> None:
@@ -65,18 +65,18 @@ class FitTest:
         if observed is None:
             return
         explainer = Explainer(discounted(model, self.stuck), observed)
-        sound, suspected, self._suspected = explainer.sound, self._suspected, None
-        if explainer.idle and sound.chi_squared < _SOUND:
+        sound, suspected, self._suspected = explainer.sound, self._suspected, False
+        if explainer.idle and sound.chi_squared < GOOD_FIT:
             self._doubts[:], self.latest = 0, None
             self._count(None)
         elif self._explained_by_one_sensor(explainer, model):
             self._count(None)
-        elif sound.chi_squared >= _SOUND:
-            self._suspected = explainer.likeliest_fault(self._calibration.beacon)
-            if suspected or self.latest:
-                self.latest = self._suspected
-            if sound.chi_squared > _MISFIT:
-                self._count(self._suspected)
+        elif sound.chi_squared >= GOOD_FIT:
+            self._suspected = True
+            if suspected or self.latest:  # one window alone may only have caught an event's edge
+                self.latest = explainer.likeliest_fault(self._calibration.beacon)
+                if sound.chi_squared > _MISFIT:
+                    self._count(self.latest)
 
     def _observe(self, frames: _FrameSums, model: Model) -> Observed | None:
         """The moments of the window's quieter frames, so that an event's start or end does not blur them."""
@@ -107,24 +107,23 @@ class FitTest:
         return Observed(
             projection=projection,
             moments=data.mean(axis=0) - quiet.mean(axis=0),
-            variances=np.asarray(variances),
+            variances=_SAMPLING_MARGIN * np.asarray(variances),
             decisions=count * self._decisions_per_frame,
             still_scatter=min(1.0, 4 * self._calibration.fading_slots / (count * layout.data_slots)),
         )
 
     def _explained_by_one_sensor(self, explainer: Explainer, model: Model) -> bool:
         """Whether one sensor has stuck or come loose, or is alone in seeing an event."""
-        toggled = explainer.with_one_rate(np.where(self.stuck, model.pf, 1.0))
-        sensor = min(range(model.sensors), key=toggled.__getitem__)
-        local_event = min(explainer.with_one_rate(np.where(self.stuck, 1.0, np.minimum(model.pd, 1))))
+        sensor, toggled = explainer.with_one_rate(np.where(self.stuck, model.pf, 1.0))
+        _, local_event = explainer.with_one_rate(np.where(self.stuck, 1.0, model.pd))
         rival = min(explainer.sound.cost, local_event.cost)
-        if toggled[sensor].chi_squared < _MISFIT and toggled[sensor].cost < rival - _CLEARLY_BETTER / 2:
+        if toggled.chi_squared < _MISFIT and toggled.cost < rival - _CLEARLY_BETTER:
             self._doubts[sensor] += 1
             if self._doubts[sensor] >= _STUCK_WINDOWS:
                 self.stuck = self.stuck ^ (np.arange(model.sensors) == sensor)
                 self._doubts[:] = 0
             return True
-        return local_event.chi_squared < 1 and local_event.cost < explainer.sound.cost
+        return local_event.chi_squared < GOOD_FIT and local_event.cost < explainer.sound.cost
 
     def _count(self, fault: Fault | None) -> None:
         self._misfits = min(max(self._misfits + (1 if fault else -2), 0), _MISFIT_WINDOWS)

@@ -68,7 +68,7 @@ class FrameReader:
                 self._burst_finder, self._gain_epoch = BurstFinder(layout, views[:EDGES]), tracker.gain_epoch
             hit = self._burst_finder.in_preamble(views[:EDGES])
         beacon, covariance = tracker.beacon.copy(), tracker.beacon_covariance.copy()
-        return Preamble(views[MATCHED, BEACON_SLOTS:], hit, beacon, covariance, tracker.gain_epoch)
+        return Preamble(views[MATCHED, BEACON_SLOTS:].copy(), hit, beacon, covariance, tracker.gain_epoch)
 
     def reach(self) -> int:
         """How many samples from its anchor the frame needs."""

@@ -68,16 +68,18 @@ def excise_lines(samples: Samples) -> Samples:
 
     For the search for the beacon, which is spread and loses little. Our sensors' own lines would go too.
     """
+    length = _FLOOR_BINS**2 * math.ceil(len(samples) / _FLOOR_BINS**2)  # quick to transform
     with np.errstate(all="ignore"):
-        length = _FLOOR_BINS * math.ceil(len(samples) / _FLOOR_BINS**2) * _FLOOR_BINS  # quick to transform
-        spectrum = np.fft.fft(np.nan_to_num(_antenna_rows(samples), copy=False, posinf=0, neginf=0), length)
-        power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
+        rows = np.nan_to_num(_antenna_rows(samples), copy=False, posinf=0, neginf=0)
+        power = sum(abs(np.fft.fft(row, length)) ** 2 for row in rows)  # one by one, to save memory
         # Wide enough to reach past a line's skirts, which the rectangular window makes broad.
-        floor = np.repeat(_floor(power, 8 * _FLOOR_BINS), 8 * _FLOOR_BINS)
+        floor = np.repeat(_floor(np.asarray(power), 8 * _FLOOR_BINS), 8 * _FLOOR_BINS)
         if not (power > _FALSE_LINE_BITS * floor).any():
             return samples
-        cut = np.fft.ifft(spectrum * np.where(power > 4 * floor, floor / power, 1).astype(np.float32))
-    return np.ascontiguousarray(cut[:, : len(samples)].T).view(np.float32).reshape(samples.shape)
+        gains = np.where(power > 4 * floor, floor / power, 1).astype(np.float32)
+        for row in rows:
+            row[:] = np.fft.ifft(np.fft.fft(row, length) * gains)[: len(row)]
+    return np.ascontiguousarray(rows.T).view(np.float32).reshape(samples.shape)
 
 
 def _antenna_rows(samples: Samples) -> Complex:

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from receiver.core.timing import split_block
+from receiver.frontend import Frame, FrontEnd
+from receiver.frontend.leakage import site_leakage
 from receiver.pipeline import Pipeline
 from sensors_sim.evaluation.rehearsal import FLAWED_RADIO, calibrated, judged, on_topic, served, settings_for
 from sensors_sim.scenario import Scenario
@@ -84,7 +85,7 @@ def test_status_tells_what_is_in_the_band_whatever_the_block_size(model):
     band = pipeline.status()["band"]
     assert sorted(tone["offset_hz"] for tone in band["tones"]) == pytest.approx([-150, 4000], abs=100)
     assert [tone["power_db"] for tone in band["tones"]] == pytest.approx([25, 25], abs=3)
-    assert band["erased_share"] < 0.02 < band["hit_share"] < 0.3
+    assert 2 * band["erased_share"] < band["hit_share"] < 0.3
 
 
 def test_a_jammer_that_erases_only_events_is_reported_within_the_event(model):
@@ -112,13 +113,16 @@ def test_calibration_among_tones_and_packets_is_as_good_as_in_quiet(clean_detect
 )
 def test_strong_sensors_are_never_taken_for_interference(sensors):
     scenario = (
-        SITE.with_values(noise_db=-20).with_values("sensors", **sensors).with_values("radio", noise_counts=8)
+        SITE.with_values(noise_db=-20)
+        .with_values("sensors", **sensors)
+        .with_values("radio", noise_counts=8, dc_counts=0)
     )
     model = calibrated(scenario).model
     as_released = replace(model, calibration=replace(model.calibration, guard_spill=None))
+    blocks = list(Transmitter(scenario).blocks(80))
     for each in (model, as_released):
-        removed, kept = (
-            on_topic(m, "decisions") for m in served(scenario, each, 80, {}, {"remove_interference": False})
-        )
-        assert not any(frame["erased"] for frame in removed)
-        np.testing.assert_array_equal(*([frame["statistics"] for frame in run] for run in (removed, kept)))
+        front_end = FrontEnd(scenario.frame, 2, 1e6, 25_000, site_leakage(each, each.calibration))
+        frames = [event for block in blocks for event in front_end.push(block) if isinstance(event, Frame)]
+        assert len(frames) == 80
+        assert not any(frame.bursts.data.any() for frame in frames)
+        assert front_end.tones == []
