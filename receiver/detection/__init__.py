@@ -12,6 +12,7 @@ In reading order:
 - ``switching``: what replaces that covariance while a jammer keeps switching on and off.
 - ``interference``: a covariance split into a noise floor and jammers.
 - ``threshold``: the tracked threshold, a quantile of the rule's statistic on simulated H0 slots.
+- ``levels``: a threshold for each level of a heavy-tailed jammer.
 - ``operating_point``, ``curves``, ``slot_generator``: thresholds and detection rates designed in advance.
 - ``nulling``: the rule and threshold for the slots that a burst hit.
 - ``site``: the sensors as they are now, from the next four files.

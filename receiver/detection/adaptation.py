@@ -21,10 +21,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver.core.arrays import Complex, Mask
+from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.frame import BEACON_CHIPS
 from receiver.detection.covariance import Change
 from receiver.detection.interference import Interference, fit_interference
+from receiver.detection.levels import LevelOffsets, level_offsets
 from receiver.detection.switching import InterferenceTrack
 from receiver.detection.threshold import NullTrials, ScoredTrials, upper_quantile
 from receiver.frontend import Preamble
@@ -64,6 +65,7 @@ class Tuning(NamedTuple):
     correction: Complex  # (N,) 1 / g, which takes slots to the model's units
     deaf: Mask  # (N,) chains that no longer hear the beacon
     threshold: float  # for ``detector.pfa``, even where decisions use a fixed one
+    by_level: LevelOffsets | None = None  # under a heavy-tailed jammer
     revise_at_age: int = 0
 
 
@@ -76,10 +78,12 @@ class Learned:
     track: InterferenceTrack  # before the gain correction, so that a better correction applies to all of it
     tuning: Tuning
     trials: tuple[ScoredTrials, ...] = ()  # by frame, newest last
+    levels: tuple[Real, ...] = ()  # of those trials
     quiet: tuple[Complex, ...] = ()  # the quiet slots behind the newest trials, before the gain correction
     age: int = 0  # frames since the interference or the gains stepped
     as_calibrated: bool = True  # no change has been seen from the model's interference
     clean: Complex  # the newest quiet slots that no burst hit, up to a frame's worth
+    clean_levels: Real
     unused: int = 0  # how many of them the track has yet to see
     before_step: "Learned | None" = None  # kept for as long as a step may turn out to be a burst
     bursts: float = 0.0  # steps that were undone, fading with age
@@ -116,12 +120,14 @@ class Adaptation:
             learned = self._as_calibrated(preamble, site)
         slots, unhit = len(preamble.quiet), preamble.quiet[~preamble.hit]
         clean, unused = np.concatenate([learned.clean, unhit])[-slots:], learned.unused + len(unhit)
+        levels = np.concatenate([learned.clean_levels, preamble.levels[~preamble.hit]])[-slots:]
         if len(clean) < slots or 2 * unused < slots:
-            return replace(learned, preamble=preamble, clean=clean, unused=unused), Change.NONE
+            waiting = replace(learned, preamble=preamble, clean=clean, clean_levels=levels, unused=unused)
+            return waiting, Change.NONE
         bursts, earlier = learned.bursts * (1 - 1 / _BURST_MEMORY_FRAMES), learned.before_step
         if earlier and earlier.track.after(clean)[1] is Change.NONE:
             learned, bursts, earlier = earlier, bursts + 1, None
-        following, change = self._learn(learned, preamble, clean, frame, site)
+        following, change = self._learn(learned, preamble, clean, levels, frame, site)
         if earlier is None and change is Change.STEP and learned.settled and bursts < _MAX_BURSTS:
             earlier = learned
         elif earlier and frame - earlier.frame > _BURST_FRAMES:
@@ -129,7 +135,7 @@ class Adaptation:
         return replace(following, before_step=earlier, bursts=bursts), change
 
     def _learn(
-        self, learned: Learned, preamble: Preamble, quiet: Complex, frame: int, site: Model
+        self, learned: Learned, preamble: Preamble, quiet: Complex, levels: Real, frame: int, site: Model
     ) -> tuple[Learned, Change]:
         track, change = learned.track.after(quiet)
         age, tuning = learned.age, learned.tuning
@@ -149,20 +155,20 @@ class Adaptation:
         due = age > 0 and (age >= tuning.revise_at_age or change is Change.DRIFT or moved)
         if due:
             tuning = self._revised(tuning, site, track, preamble, age)
-        if due or age == 0:
-            tuning = tuning._replace(threshold=self._threshold(trials, age, as_calibrated=as_calibrated))
         following = Learned(
             preamble=preamble,
             frame=frame,
             track=track,
             tuning=tuning,
             trials=trials,
+            levels=(*learned.levels, self.null_trials.levels(levels))[-kept:],
             quiet=(*learned.quiet, quiet)[-min(kept, self._rescored_frames) :],
             age=age + 1,
             as_calibrated=as_calibrated,
             clean=quiet,
+            clean_levels=levels,
         )
-        return following, change
+        return self._with_threshold(following, age) if due or age == 0 else following, change
 
     def carry_over(self, learned: Learned, old: "Adaptation", frame: int, site: Model) -> Learned:
         """What ``old`` had learned by preamble number ``frame``, made to fit this model and these settings.
@@ -183,8 +189,16 @@ class Adaptation:
             earlier = learned.before_step and self.carry_over(learned.before_step, old, frame, site)
             return replace(learned, tuning=tuning, before_step=earlier)
         as_calibrated = learned.as_calibrated and same_model  # another model's interference is untested
-        tuning = tuning._replace(threshold=self._threshold(trials, learned.age, as_calibrated=as_calibrated))
-        return replace(learned, tuning=tuning, trials=trials, as_calibrated=as_calibrated, before_step=None)
+        levels = learned.levels[len(learned.levels) - len(trials) :]
+        fitted = replace(
+            learned,
+            tuning=tuning,
+            trials=trials,
+            levels=levels,
+            as_calibrated=as_calibrated,
+            before_step=None,
+        )
+        return self._with_threshold(fitted, learned.age)
 
     def interference(self, track: InterferenceTrack, correction: Complex, deaf: Mask) -> Interference:
         """The tracked covariance in the model's units, split into a noise floor and jammers."""
@@ -199,7 +213,13 @@ class Adaptation:
         expected = self._model.interference * np.outer(gains, gains.conj())
         track = InterferenceTrack.starting_from(expected, self._calibration.frames, len(preamble.quiet))
         tuning = self._revised(self._calibrated, site, track, preamble, 0)
-        return Learned(preamble=preamble, track=track, tuning=tuning, clean=preamble.quiet[:0])
+        return Learned(
+            preamble=preamble,
+            track=track,
+            tuning=tuning,
+            clean=preamble.quiet[:0],
+            clean_levels=preamble.levels[:0],
+        )
 
     def _gains(self, preamble: Preamble) -> tuple[Complex, Mask]:
         """g and the deaf chains, from the beacon vector now and at calibration, each with its error."""
@@ -234,7 +254,10 @@ class Adaptation:
         slots, weights = self.null_trials.around(quiet * tuning.correction, frame, tuning.site)
         return ScoredTrials(tuning.rule(slots), weights)
 
-    def _threshold(self, trials: tuple[ScoredTrials, ...], age: int, *, as_calibrated: bool) -> float:
-        if as_calibrated and age < _CALIBRATED_FRAMES:
-            return self._calibrated.threshold
-        return upper_quantile(trials, self._settings.pfa)
+    def _with_threshold(self, learned: Learned, age: int) -> Learned:
+        threshold, by_level, pfa = self._calibrated.threshold, None, self._settings.pfa
+        if learned.trials and not (learned.as_calibrated and age < _CALIBRATED_FRAMES):
+            threshold = upper_quantile(learned.trials, pfa)
+            if self._settings.threshold == "track":  # a fixed threshold is for the rule's own statistic
+                by_level = level_offsets(learned.trials, learned.levels, threshold, pfa)
+        return replace(learned, tuning=learned.tuning._replace(threshold=threshold, by_level=by_level))

@@ -16,7 +16,7 @@ from receiver.detection.adaptation import Adaptation, Learned, Tuning
 from receiver.detection.covariance import Change
 from receiver.detection.interface import Detector, Verdict
 from receiver.detection.interference import Interference
-from receiver.detection.nulling import Trials, decide_nulled
+from receiver.detection.nulling import Trials, decide_nulled, nulling_rule
 from receiver.detection.operating_point import operating_point
 from receiver.detection.switching import InterferenceTrack
 from receiver.detection.threshold import ScoredTrials, upper_quantile
@@ -69,7 +69,7 @@ class SlotDetector:
         invert(model.white_noise)
         track, _ = InterferenceTrack.starting_from(model.interference, 1, len(slots)).after(slots)
         if model.calibration:
-            build_rule("mixture", model)(slots)  # for the slots that bursts hit
+            build_rule(nulling_rule(self.rule_name, model), model)(slots)  # for the slots that bursts hit
             self._adaptation.interference(track, self._calibrated.correction, self._calibrated.deaf)
 
     @property
@@ -103,7 +103,10 @@ class SlotDetector:
 
     def judge(self, frame: Frame) -> Verdict:
         """The slots that a burst hit get the statistic of a nulled rule, moved to the frame's threshold."""
-        statistics, erased = self.statistics(frame.data), frame.bursts.data.copy()
+        statistics, erased = (
+            self._levelled(self.statistics(frame.data), frame.levels),
+            frame.bursts.data.copy(),
+        )
         detected = np.count_nonzero(~erased) * self.clean_detection
         if frame.bursts.nulls and self._learned and self._learned.quiet:
             trials = self._trials_for_nulls(self._learned.quiet)
@@ -128,7 +131,7 @@ class SlotDetector:
         if not self._learned.settled:
             self._detection_rates, self._misfit_trials = self._detection_rates[-1:], ()
         if self._learned.quiet and (frame % _EVENT_TRIAL_INTERVAL == 0 or not self._learned.settled):
-            self._try_apparent_site(self._learned.quiet[-1], frame)
+            self._try_apparent_site(self._learned.quiet[-1], self._learned.levels[-1], frame)
         return change is Change.STEP
 
     def retract(self) -> None:
@@ -136,7 +139,8 @@ class SlotDetector:
 
     def take_over(self, other: Detector, site: Model, apparent: Model) -> None:
         old = other.by_slot
-        assert isinstance(old, SlotDetector)
+        if not isinstance(old, SlotDetector):
+            raise TypeError(f"{type(other).__name__} has no SlotDetector to take over from")
         self._preambles, self._detection_rates = old._preambles, old._detection_rates
         self._site, self._apparent = site, apparent
         if old._apparent is apparent and old._settings == self._settings:
@@ -153,6 +157,10 @@ class SlotDetector:
     @property
     def tuning(self) -> Tuning:
         return self._calibrated if self._learned is None else self._learned.tuning
+
+    def _levelled(self, statistics: Real, levels: Real) -> Real:
+        by_level = self.tuning.by_level
+        return by_level.applied(statistics, levels) if by_level else statistics
 
     def _trials_for_nulls(self, quiet: tuple[Complex, ...]) -> Trials:
         # The same rows of the bank would repeat one error in every frame.
@@ -173,23 +181,20 @@ class SlotDetector:
         """A site that no longer fits its model may raise the threshold, but never lower it."""
         return max(self.tuning.threshold, self._misfit_threshold)
 
-    def _try_apparent_site(self, quiet: Complex, frame: int) -> None:
+    def _try_apparent_site(self, quiet: Complex, levels: Real, frame: int) -> None:
         """Score events on the site as it seems to be and, if that is not the rule's, idle slots too."""
         tuning = self.tuning
         if self._apparent is self._site:
             self._misfit_trials, self._misfit_threshold = (), -math.inf
         else:
-            slots, weights = self._adaptation.null_trials.around(
-                quiet * tuning.correction, frame, self._apparent
-            )
-            self._misfit_trials = (*self._misfit_trials, ScoredTrials(tuning.rule(slots), weights))[
-                -2 * _EVENT_TRIAL_BATCHES :
-            ]
+            trials = self._adaptation.null_trials
+            slots, weights = trials.around(quiet * tuning.correction, frame, self._apparent)
+            scored = ScoredTrials(self._levelled(tuning.rule(slots), levels), weights)
+            self._misfit_trials = (*self._misfit_trials, scored)[-2 * _EVENT_TRIAL_BATCHES :]
             self._misfit_threshold = upper_quantile(self._misfit_trials, self._settings.pfa)
-        detected = tuning.rule(self._event_trials(quiet)) > self.alarm_threshold
-        self._detection_rates = (*self._detection_rates, np.count_nonzero(detected) / len(detected))[
-            -_EVENT_TRIAL_BATCHES:
-        ]
+        detected = self._levelled(tuning.rule(self._event_trials(quiet)), levels) > self.alarm_threshold
+        rate = np.count_nonzero(detected) / len(detected)
+        self._detection_rates = (*self._detection_rates, rate)[-_EVENT_TRIAL_BATCHES:]
 
     @cached_property
     def _adaptation(self) -> Adaptation:

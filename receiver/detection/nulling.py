@@ -14,6 +14,7 @@ from receiver.core.arrays import Complex, Real
 from receiver.detection.adaptation import Tuning
 from receiver.detection.threshold import ScoredTrials, upper_quantile
 from receiver.frontend.events import Null
+from receiver.model import Model
 from receiver.model.sampling import complex_normal
 from receiver.rules import build_rule
 from receiver.settings.detector import DetectorSettings
@@ -32,6 +33,13 @@ class Nulled(NamedTuple):
     detection: float  # the rate that an event would have in these slots
 
 
+def nulling_rule(rule: str, model: Model) -> str:
+    """``mixture`` is near the best at little cost, but is for sensors that decide independently."""
+    if rule == "adaptive":
+        return rule
+    return "mixture" if model.pmf is None else "adaptive-igmm"
+
+
 def decide_nulled(
     data: Complex,
     null: Null,
@@ -40,11 +48,11 @@ def decide_nulled(
     settings: DetectorSettings,
     rng: np.random.Generator,
 ) -> Nulled:
-    """``settings.rule`` must be a rule's own name. All but the exact one give way to ``mixture`` here."""
+    """``settings.rule`` must be a rule's own name."""
     correction = tuning.correction
     burst = correction[:, None] * np.hstack([null.steering, np.sqrt(null.leftover) * np.eye(len(correction))])
     site = replace(tuning.site, interference=tuning.interference + burst @ burst.conj().T)
-    rule = build_rule("adaptive" if settings.rule == "adaptive" else "mixture", site, settings.threads)
+    rule = build_rule(nulling_rule(settings.rule, site), site, settings.threads)
     slots = np.concatenate([trials.idle, trials.event, data[null.slots] * correction], dtype=np.complex64)
     simulated = len(trials.idle) + len(trials.event)
     slots[:simulated] += complex_normal(rng, simulated, burst.shape[1]) @ burst.T

@@ -23,7 +23,7 @@ from receiver.settings import Settings
 from receiver.settings.compatibility import decision_frames
 
 _CHANNEL_SLOTS = 200  # for naming who reported, a channel is as uncertain as the mean of this many slots
-_REPORTING = 0.4  # of the largest rise in any sensor's rate
+_REPORTING = 0.6  # of the largest rise in any sensor's rate
 
 
 class Site:
@@ -73,7 +73,7 @@ class Site:
             if self._frames % REVISION_FRAMES == 0:
                 self._tracked = self._roll_call.revise(tracked)
         seemed = self._seeming_fault
-        if self._fit_test and settled and not frame.clipped:
+        if self._fit_test and settled and not (frame.clipped or tuning.deaf.any()):
             quiet, data = frame.preamble.quiet[~frame.preamble.hit], frame.data[~frame.bursts.data]
             if 2 * len(quiet) > len(frame.preamble.quiet) and 2 * len(data) > len(frame.data):
                 self._fit_test.update(quiet * tuning.correction, data * tuning.correction, self._tracked)

@@ -76,6 +76,10 @@ class NullTrials:
             signals = draw_signals(site, sending, np.random.default_rng(frame)).astype(np.complex64)
         return self.interference(quiet) + signals, self._weights[row]
 
+    def levels(self, quiet_levels: Real) -> Real:
+        """Of each trial, from those of the quiet slots."""
+        return np.concatenate([quiet_levels] * len(self._phases))
+
     def interference(self, quiet: Complex) -> Complex:
         """(``per_frame``, N) from one frame's quiet slots."""
         return np.asarray((quiet * self._phases).reshape(self.per_frame, -1))

@@ -10,6 +10,7 @@ class Preamble(NamedTuple):
 
     quiet: Complex  # (quiet slots, N)
     hit: Mask  # (quiet slots,) by a burst
+    levels: Real  # (quiet slots,) the guard probe's power, which follows a jammer's from slot to slot
     beacon: Complex  # (N,) averaged since the gains last stepped; slots are in phase with it
     beacon_covariance: Complex  # (N, N) of that average's error
     gain_epoch: int  # changes when a receive chain's gain steps
@@ -47,6 +48,7 @@ class Frame(NamedTuple):
     sample: int  # stream index of the first data slot's first sample
     roll_call: Complex  # (roll-call slots, N)
     data: Complex  # (data slots, N)
+    levels: Real  # (data slots,) as in the preamble
     bursts: Bursts
     clipped: int  # I and Q values at the converter's rails
 

@@ -13,6 +13,7 @@ from receiver.frontend.events import Bursts, Frame, Preamble
 from receiver.frontend.filter_bank import (
     EDGE_SAMPLES,
     EDGES,
+    GUARD,
     MATCHED,
     PROBES,
     SlotClock,
@@ -62,13 +63,15 @@ class FrameReader:
             self._preambles = 0
             return None
         self._preambles += 1
-        hit = np.zeros(layout.quiet_slots, bool)
+        hit, levels = np.zeros(layout.quiet_slots, bool), np.zeros(layout.quiet_slots, np.float32)
         if self.leakage:
             if self._burst_finder is None or self._gain_epoch != tracker.gain_epoch:
                 self._burst_finder, self._gain_epoch = BurstFinder(layout, views[:EDGES]), tracker.gain_epoch
-            hit = self._burst_finder.in_preamble(views[:EDGES])
+            hit, levels = self._burst_finder.in_preamble(views[:EDGES]), _powers(views[GUARD, BEACON_SLOTS:])
         beacon, covariance = tracker.beacon.copy(), tracker.beacon_covariance.copy()
-        return Preamble(views[MATCHED, BEACON_SLOTS:].copy(), hit, beacon, covariance, tracker.gain_epoch)
+        return Preamble(
+            views[MATCHED, BEACON_SLOTS:].copy(), hit, levels, beacon, covariance, tracker.gain_epoch
+        )
 
     def reach(self) -> int:
         """How many samples from its anchor the frame needs."""
@@ -85,13 +88,15 @@ class FrameReader:
             self._subtract_tones(views, clock, self.leakage)
             beacon_power = np.vdot(preamble.beacon, preamble.beacon).real / len(preamble.beacon)
             bursts = finder.in_frame(views, self.leakage.powers * beacon_power)
+            levels = _powers(views[GUARD, layout.first_data_slot :])
         else:
-            bursts = _no_bursts(layout)
+            bursts, levels = _no_bursts(layout), np.zeros(layout.data_slots, np.float32)
         return Frame(
             preamble,
             anchor + _slot_start(clock, layout.first_data_slot),
             views[MATCHED, layout.preamble_slots : layout.first_data_slot].copy(),
             views[MATCHED, layout.first_data_slot :].copy(),
+            levels,
             bursts,
             clipped_values(window.samples[row : row + self.reach()]),
         )
@@ -116,6 +121,11 @@ class FrameReader:
 
 def _slot_start(clock: SlotClock, slot: int) -> int:
     return math.floor(clock.start + slot * clock.spacing + 0.5)
+
+
+def _powers(slots: Complex) -> Real:
+    parts = slots.view(np.float32)
+    return np.asarray(np.einsum("ij,ij->i", parts, parts))
 
 
 def _no_bursts(layout: FrameLayout) -> Bursts:

@@ -77,14 +77,14 @@ def test_messages_do_not_depend_on_the_blocks():
 
 
 @pytest.mark.parametrize(
-    "changes",
+    ("changes", "frames_as_a_burst"),
     [
-        [{"jammer": 0, "bearing_deg": 125}, {"jammer": 1, "bearing_deg": 40}, NEW_GAINS],
-        [{"on": False}],
-        [{"power_step_db": 10}],
+        ([{"jammer": 0, "bearing_deg": 125}, {"jammer": 1, "bearing_deg": 40}, NEW_GAINS], 0),
+        ([{"on": False}], 0),
+        ([{"power_step_db": 10}], 11),
     ],
 )
-def test_adaptive_follows_a_change_and_raises_no_alarm_for_it(changes):
+def test_adaptive_follows_a_change_and_raises_no_alarm_for_it(changes, frames_as_a_burst):
     scenario = SITE.with_values(changes=[{"frame": 30, **change} for change in changes])
     scenario = scenario.with_values(events=[{"start_frame": 150}])
     (messages,) = served(scenario, model_of(), 220)
@@ -92,8 +92,9 @@ def test_adaptive_follows_a_change_and_raises_no_alarm_for_it(changes):
     assert 0.007 < score.pfa < 0.013
     assert score.detection == pytest.approx(ideal_detection(scenario, ["adaptive"], frame=30)[0], abs=0.04)
     settling = [truth.frame_at(sample) for sample in flagged(messages, "settling")]
-    assert settling == list(range(30, settling[-1] + 1))
-    assert settling[-1] < 50
+    assert settling == list(range(30 + frames_as_a_burst, settling[-1] + 1))
+    assert len(settling) <= 20
+    assert scored(scenario, messages, range(30, 50)).pfa < 0.02
     (alarm,) = on_topic(messages, "alarm")
     assert truth.hypotheses(truth.frame_at(alarm["sample"])).all()
 
@@ -109,6 +110,18 @@ def test_thresholds_follow_any_waveform_for_any_rule(waveform):
         assert 0.007 < scored(scenario, messages, range(30, 400)).pfa < 0.013
         assert not on_topic(messages, "alarm")
     assert scored(scenario, fixed, range(30, 400)).pfa > 0.1
+
+
+@pytest.mark.parametrize("waveform", ["gaussian", "pulsed"])
+def test_under_a_heavy_tailed_jammer_adaptive_does_as_well_as_a_glrt(waveform):
+    scenario = SITE.with_values("jammers", waveform=waveform, power_db=24, rician_db=12).with_values(
+        "radio", noise_counts=30
+    )
+    glrt = {"rule": "igmm-glrt", "steering": "track", "remove_interference": False}
+    runs = served(scenario, model_of(), 200, {"rule": "adaptive"}, glrt)
+    adaptive, rival = (scored(scenario, messages, range(40, 200)) for messages in runs)
+    assert adaptive.pfa < 0.013
+    assert adaptive.detection > rival.detection - 0.02
 
 
 def test_a_slowly_fading_jammer_is_followed():
@@ -168,9 +181,12 @@ def test_a_glrt_can_track_the_steering_and_status_shows_the_jammers():
         assert seen["power_db"] == pytest.approx(10 * np.log10(real.los_power / floor), abs=0.5)
 
 
-def test_a_jammer_that_spares_the_quiet_slots_defeats_adaptive_but_not_a_glrt():
-    scenario = IDLE.with_values("jammers", spares_quiet_slots=True)
-    adaptive, glrt = served(scenario, model_of(), 80, {}, {"rule": "igmm-glrt", "threshold": "calibrated"})
+def test_a_jammer_that_spares_the_quiet_slots_defeats_adaptive_only_without_removal():
+    scenario, off = IDLE.with_values("jammers", spares_quiet_slots=True), {"remove_interference": False}
+    fixed = {"rule": "igmm-glrt", "threshold": "calibrated"}
+    removed, adaptive, glrt = served(scenario, model_of(), 80, {}, off, fixed | off)
+    assert scored(scenario, removed).pfa < 0.02
+    assert not on_topic(removed, "alarm")
     assert scored(scenario, adaptive).pfa > 0.05
     assert 0.007 < scored(scenario, glrt).pfa < 0.013
 

@@ -17,7 +17,7 @@ SITE = CALIBRATED.with_values(
     changes=[{"frame": 10, "power_step_db": 6}], events=[{"start_frame": 70, "frames": 40}]
 )
 FRAMES = 160
-MOMENTS = {"as calibrated": 5, "settling": 14, "idle": 50, "rising": 75, "raised": 100, "clearing": 118}
+MOMENTS = {"as calibrated": 5, "settling": 26, "idle": 50, "rising": 75, "raised": 100, "clearing": 118}
 
 
 @cache

@@ -1,0 +1,52 @@
+"""A threshold for each level of a heavy-tailed jammer: a conditional CFAR test.
+
+A jammer whose power changes from slot to slot scatters more in its strong slots, in all directions, so no
+null removes that. Those slots then make nearly all the false alarms, and set a threshold far too high for the
+others. The guard probe tells each slot's level of jamming, and does not depend on the event. So the slots are
+sorted into classes by it, and each class gets the false-alarm rate from its own trials.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.core.arrays import Real
+from receiver.detection.threshold import ScoredTrials, upper_quantile
+
+_CLASSES = 3  # of equal size; five were measured to detect no more
+_PROBE_RATE = 0.02  # the classes are compared at this false-alarm rate, at which the trials are many
+_TOP_SHARE = 0.6  # of the false alarms in the top class, which has a third of them in Gaussian interference
+_COMPARED_FRAMES = 48  # the newest; fewer than a quarter of these are too few to compare
+
+
+class LevelOffsets(NamedTuple):
+    edges: Real  # between the classes
+    offsets: Real  # each class's threshold less the common one
+
+    def applied(self, statistics: Real, levels: Real) -> Real:
+        """The statistics moved so that the common threshold serves each class."""
+        return np.asarray(statistics - self.offsets[np.searchsorted(self.edges, levels)])
+
+
+def level_offsets(
+    trials: Sequence[ScoredTrials], levels: Sequence[Real], common: float, pfa: float
+) -> LevelOffsets | None:
+    """From each frame's trials and their levels. ``None`` if the false alarms do not depend on the level."""
+    if 4 * len(trials) < _COMPARED_FRAMES:
+        return None
+    recent, recent_levels = _joined(trials[-_COMPARED_FRAMES:]), np.concatenate(levels[-_COMPARED_FRAMES:])
+    edges = np.sort(recent_levels)[np.arange(1, _CLASSES) * len(recent_levels) // _CLASSES]
+    false_alarms = recent.weights * (recent.statistics > upper_quantile([recent], _PROBE_RATE))
+    if not false_alarms @ (recent_levels > edges[-1]) > _TOP_SHARE * false_alarms.sum() > 0:
+        return None
+    (statistics, weights), classes = _joined(trials), np.searchsorted(edges, np.concatenate(levels))
+    members = [classes == each for each in range(_CLASSES)]
+    if not all(mask.any() for mask in members):
+        return None
+    thresholds = [upper_quantile([ScoredTrials(statistics[mask], weights[mask])], pfa) for mask in members]
+    return LevelOffsets(edges, np.array(thresholds) - common)
+
+
+def _joined(trials: Sequence[ScoredTrials]) -> ScoredTrials:
+    return ScoredTrials(*(np.concatenate(column) for column in zip(*trials, strict=True)))
