@@ -6,6 +6,7 @@ that are clean without that direction are that emitter's, and together they give
 no emitter explains stay erased.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -78,21 +79,29 @@ def _explained(heard: _Heard, source: Mask, rank: int, among: Mask) -> Mask:
 def _measure(
     heard: _Heard, slots: Mask, rank: int, views: Complex, background: Complex, guard_response: float
 ) -> tuple[Complex, float]:
-    """An emitter's scaled steering vectors, and the white power that it leaves in the other directions.
+    """The scaled steering vectors of all that is in these slots, and the white power beside them.
 
-    Its power is what the matched filter hears from its direction, each slot weighted by its own power so that
-    the peaks of a sweep count. That includes our sensors, so the probes set an upper bound. What is left
-    elsewhere is the share that the probes hear outside its direction, plus the direction's own error.
+    The probes give the shape of its covariance: the eigenvalues that stand out of their sampling error, and a
+    floor. The power in each direction is what the matched filter hears from there. That includes our sensors,
+    so the probes set an upper bound. Strong slots count more, as they would make the false alarms.
     """
-    powers, directions = np.linalg.eigh(_covariance(heard.probes, slots))
+    main = np.linalg.eigh(_covariance(heard.probes, slots))[1][:, -1]
+    weights = (abs(heard.probes[:, slots] @ main.conj()) ** 2).sum(axis=0)
+    count = weights.sum() ** 2 / (weights**2).sum()
+    weighted = (heard.probes[:, slots] * np.sqrt(weights / weights.mean())[:, None]).astype(np.complex64)
+    powers, directions = np.linalg.eigh(_covariance(weighted, np.ones(len(weights), bool)))
+    spread = (1 + math.sqrt(len(powers) / count)) ** 2  # of white noise's eigenvalues (Marchenko and Pastur)
+    while rank < len(powers) - 1 and powers[-rank - 1] > spread * max(powers[: -rank - 1].mean(), 1):
+        rank += 1
     beams = directions[:, -rank:].conj().T @ heard.whitening
     along = abs(views[:, slots] @ beams.T) ** 2  # (views, slots, rank)
-    excess = along.mean(axis=1) - np.vecdot(beams.conj(), beams.conj() @ background.mT).real
-    weighted = (along[MATCHED] ** 2).mean(axis=0) / along[MATCHED].mean(axis=0) ** 2 * excess[MATCHED]
+    usual = np.vecdot(beams.conj(), beams.conj() @ background.mT).real
+    excess = weights @ along / weights.sum() - usual
+    peak = (along[MATCHED] ** 2).sum(axis=0) / along[MATCHED].sum(axis=0) - usual[MATCHED]
     bound = excess[GUARD:].max(axis=0) / guard_response if guard_response else np.inf
-    strength = np.maximum(np.minimum(weighted, bound), _LEAST_POWER)
+    strength = np.maximum(np.minimum(peak, bound), _LEAST_POWER)
     strongest = max(powers[-1] - 1, _LEAST_POWER)
-    pointing_error = powers[-1] / strongest**2 / np.count_nonzero(slots)
+    pointing_error = powers[-1] / strongest**2 / count
     share = min(max(powers[:-rank].mean() - 1, 0) / strongest + pointing_error, 1)
     noise = len(powers) / np.sum(abs(heard.whitening) ** 2)  # per antenna, in the quieter directions
     steering = np.linalg.solve(heard.whitening, directions[:, -rank:] * np.sqrt(strength))

@@ -9,13 +9,17 @@ is found over tens of slots.
 import numpy as np
 
 from receiver.core.arrays import Mask, Real
-from receiver.kernels.compiled import kernel
+from receiver.kernels.compiled import inlined, kernel
 
-_LEVELS = np.array([1, 1.6, 4, 20, 400])
+# The states: clean, a burst's levels, and a pause within a keyed or pulsed burst.
+_LEVELS = np.array([1, 1.6, 4, 20, 400, 1])
 _LOG_LEVELS = np.log(_LEVELS)
-_MARGINS = np.array([0, 12, 4, 0, 0])  # slots added to each side, as the edges of a weak burst are uncertain
+_CLEAN, _PAUSE = 0, len(_LEVELS) - 1
 _ONSET_COST = 16.0  # nats, so noise alone begins a burst about once in e^16 slots
-_CHANGE_COST = 6.0  # from one level of a burst to another
+_CHANGE_COST = 6.0  # to another level of a burst, or out of a pause
+_PAUSE_COST = 0.2  # for each slot, so that a pause of over 50 slots is the burst's end
+# The edges of a weak burst are uncertain. This many values' worth of slots are added to each side.
+_MARGINS = np.array([0, 24, 8, 0, 0, 0])
 
 
 @kernel
@@ -24,42 +28,45 @@ def find_hits(powers: Real, values: int) -> Mask:
 
     Each entry is the mean over this many independent ``values``.
     """
-    slots, levels = powers.shape[1], len(_LEVELS)
+    slots, states = powers.shape[1], len(_LEVELS)
     hit = np.zeros(slots, np.bool_)
-    came_from = np.empty((slots, levels), np.int8)
-    costs = np.empty(levels)
+    came_from = np.empty((slots, states), np.int8)
+    costs = np.empty(states)
     for row in powers:
         if _surely_clean(row, values):
             continue
-        costs[0], costs[1:] = 0.0, np.inf
+        for state in range(states):
+            costs[state] = 0.0 if state == _CLEAN else np.inf
         for slot in range(slots):
-            cheapest = _cheapest(costs)
-            entering, source = costs[0] + _ONSET_COST, 0
-            if cheapest and costs[cheapest] + _CHANGE_COST < entering:
-                entering, source = costs[cheapest] + _CHANGE_COST, cheapest
-            came_from[slot, 0], costs[0] = cheapest, costs[cheapest]
-            for level in range(1, levels):
-                came_from[slot, level] = source if entering < costs[level] else level
-                costs[level] = min(entering, costs[level])
-            for level in range(levels):
-                costs[level] += values * (_LOG_LEVELS[level] + row[slot] * (1 / _LEVELS[level]))
-        level = _cheapest(costs)
+            burst = _cheapest(costs, _CLEAN + 1)  # or its pause
+            ongoing, clean = costs[burst], costs[_CLEAN]
+            entering = min(clean + _ONSET_COST, ongoing + _CHANGE_COST)
+            source = burst if ongoing + _CHANGE_COST < clean + _ONSET_COST else _CLEAN
+            for state in range(_CLEAN + 1, _PAUSE):
+                came_from[slot, state] = source if entering < costs[state] else state
+                costs[state] = min(entering, costs[state])
+            came_from[slot, _CLEAN], costs[_CLEAN] = burst if ongoing < clean else _CLEAN, min(ongoing, clean)
+            came_from[slot, _PAUSE], costs[_PAUSE] = burst, ongoing + _PAUSE_COST
+            for state in range(states):
+                costs[state] += values * (_LOG_LEVELS[state] + row[slot] * (1 / _LEVELS[state]))
+        state = _cheapest(costs, _CLEAN)
         for slot in range(slots - 1, -1, -1):
-            if level:
-                hit[max(0, slot - _MARGINS[level]) : slot + _MARGINS[level] + 1] = True
-            level = came_from[slot, level]
+            margin = _MARGINS[state] // values
+            for marked in range(max(0, slot - margin), min(slots, slot + margin + 1)):
+                hit[marked] |= _CLEAN < state < _PAUSE
+            state = came_from[slot, state]
     return hit
 
 
-@kernel
-def _cheapest(costs: Real) -> int:
-    best = 0
-    for level in range(1, len(costs)):
-        best = level if costs[level] < costs[best] else best
+@inlined
+def _cheapest(costs: Real, first: int) -> int:
+    best = first
+    for state in range(first + 1, len(costs)):
+        best = state if costs[state] < costs[best] else best
     return best
 
 
-@kernel
+@inlined
 def _surely_clean(row: Real, values: int) -> bool:
     """A quick look that clears nearly every clean row: no level's CUSUM comes near the cost of an onset."""
     weak = medium = strong = peak = 0.0

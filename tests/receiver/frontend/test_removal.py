@@ -114,7 +114,9 @@ def test_a_packet_is_found_in_its_slots_with_its_direction(antennas, offset_hz, 
     bursts = frames.pop(10).bursts
     assert not any(frame.bursts.data.any() for frame in frames.values())
     assert bursts.data[103:247].all()
-    assert bursts.data.sum() < 150 + (4 if power_db == 30 else 50)  # a weak one's edges are uncertain
+    assert bursts.data.sum() < 150 + (
+        4 if power_db == 30 else 100 / antennas
+    )  # a weak one's edges are uncertain
     if antennas == 1:
         assert (bursts.erased == bursts.data).all()
     else:
