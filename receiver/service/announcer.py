@@ -14,14 +14,15 @@ class Announcer:
         self._notifier = notifier
         self._state = ""
         self._blind = False
-        self._found: list[str] = []
 
     def alarm(self, change: AlarmChange) -> None:
-        log.info("Alarm %s at sample %d.", change["state"], change["sample"])
+        named = change["state"] == "raised" and change["sensors"]
+        who = f" Reported by {', '.join(named)}." if named else ""
+        log.info("Alarm %s at sample %d.%s", change["state"], change["sample"], who)
 
-    def status(self, status: Status, found_in_samples: list[str]) -> None:
-        """The service's other problems are logged where they arise."""
-        state, blind = status["state"], status["state"] == "source-lost" or bool(status.get("blind"))
+    def status(self, status: Status) -> None:
+        """Each problem is logged where it arises, so here only what they add up to."""
+        state, blind = status["state"], status["blind"]
         # "alarm cleared" must never stand alone while no alarm could be raised.
         sight = "" if state == "locked" and not blind else "BLIND, "
         line = [f"STATUS={state}, {sight}alarm {status['alarm']}.", *status["problems"]]
@@ -30,12 +31,9 @@ class Announcer:
             return
         if state != self._state and state != "source-lost":
             log.info("Locked to the beacon." if state == "locked" else "Searching for the beacon.")
-        for problem in found_in_samples:
-            if problem not in self._found:
-                log.warning("%s", problem)
         if blind and not self._blind:
             log.error("BLIND: an event would go unnoticed. %s", " ".join(status["problems"]))
         elif self._blind and not sight:
             log.info("No longer blind.")
-        self._state, self._found = state, found_in_samples
+        self._state = state
         self._blind = blind or (self._blind and bool(sight))

@@ -206,5 +206,7 @@ class Service:
             "backlog": round(self._capture.backlog, 4),
             "counters": counters,
         }
-        self._announcer.status(completed, found_in_samples=status["problems"])
+        if self._own_state == "source-lost":
+            completed["blind"], completed["expected_detection"] = True, 0.0
+        self._announcer.status(completed)
         return completed

@@ -93,6 +93,7 @@ def test_it_is_ready_without_a_source_and_follows_one_that_is_killed_and_restart
                 )
             lost = station.wait_for("status", lambda status: status["state"] == "source-lost")
             assert lost["counters"]["source_losses"] >= losses
+            assert (lost["blind"], lost["expected_detection"]) == (True, 0)
         service.terminate()
         assert station.ended()["counters"]["frames"] == len(station.messages("decisions")) > 0
     assert re.findall("BLIND|No longer blind", station.log)[:3] == ["BLIND", "No longer blind", "BLIND"]

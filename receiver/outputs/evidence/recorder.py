@@ -75,7 +75,7 @@ class Recorder(Sink):
                 position = self._locate(message[1]["sample"])
                 if message[1]["state"] == "raised":
                     self._begin_piece(position, message[1], messages[number:])
-                self._annotate(position, message[1], messages[number])
+                self._annotate(position, message[1])
             elif message[0] == "status" and message[1]["state"] in ("source-lost", "stopped"):
                 self._finish_pieces()
         # An alarm may still be told of samples that are a few frames old.
@@ -133,8 +133,8 @@ class Recorder(Sink):
         self._open.append(piece)
         self._writer.submit(piece)
 
-    def _annotate(self, position: int, alarm: AlarmChange, told: Stamped) -> None:
-        sensors = told.fields.get("sensors")
+    def _annotate(self, position: int, alarm: AlarmChange) -> None:
+        sensors = alarm["sensors"]
         comment = f"Sample {alarm['sample']} of the stream." + (
             f" Reported by {', '.join(sensors)}." if sensors else ""
         )

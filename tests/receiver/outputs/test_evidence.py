@@ -55,9 +55,11 @@ class Stream:
     def tell(self, topic, **fields):
         self.sink.send([Stamped((topic, fields), fields)])
 
-    def alarm(self, state="raised", ago=100, **more):
+    def alarm(self, state="raised", ago=100, sensors=()):
         sample = self.index - ago
-        self.tell("alarm", state=state, sample=sample, time_ns=EPOCH_NS + sample * 10**9 // RATE, **more)
+        self.tell(
+            "alarm", state=state, sample=sample, time_ns=EPOCH_NS + sample * 10**9 // RATE, sensors=sensors
+        )
         return sample
 
     def event(self):
