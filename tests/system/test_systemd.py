@@ -82,8 +82,9 @@ def test_the_service_and_the_monitor_do_their_job_in_their_sandboxes(root, model
     config.write_text(
         config.read_text()
         .replace("[source]\n", f'[source]\nuri = "{source}"\n')
+        .replace("\nroll_call_slots", "\n# roll_call_slots")  # the model is of a site without one
         .replace("[detector]\n", '[detector]\nrule = "nlos"\n')
-        .replace("[output]\n", f'[output]\npublish = "{endpoint}"\n')
+        .replace("[output]\n", f'[output]\npublish = "{endpoint}"\nevidence = "/var/lib/dfc/evidence"\n')
     )
     shutil.copy(model, config.with_name("site.json"))
     # A clean checkout compiles the kernels in the sandbox, as a first start does. Later runs find them.
@@ -104,4 +105,5 @@ def test_the_service_and_the_monitor_do_their_job_in_their_sandboxes(root, model
         assert stops_cleanly(service) and stops_cleanly(monitor)
     journal = (root / "var/lib/dfc/alarms.jsonl").read_text().splitlines()
     assert json.loads(journal[0])["state"] == "raised"
+    assert next(root.glob("var/lib/dfc/evidence/*/samples.sigmf-data")).stat().st_size
     assert any(kernels.rglob("*.nbc"))
