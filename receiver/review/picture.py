@@ -31,7 +31,7 @@ def draw(evidence: Evidence, replay: Replay) -> bytes:
     _draw_statistic(statistic, replay, times)
     for begin, end, _ in _alarms(evidence, replay, span[1]):
         statistic.axvspan(begin, end, color=_ALARM, alpha=0.1, linewidth=0)
-    _draw_erased(erased, replay, times)
+    _draw_erased(erased, replay, times, evidence.settings.frame.data_slots)
     _draw_senders(senders, evidence, replay, times, span[1])
     for axes in figure.axes[:4]:
         axes.axvline(0, color=_ALARM, linewidth=1, linestyle="--")
@@ -66,12 +66,18 @@ def _draw_statistic(axes: Axes, replay: Replay, times: Real) -> None:
     if not replay.frames:
         _remark(axes, "No frame was found")
         return
-    usable = (np.delete(frame.statistics, frame.erased or []) for frame in replay.frames)
+    # With slow sensors a frame has one statistic, which rests on the slots that are left.
+    usable = (np.delete(each.statistics, [] if each.sending else each.erased or []) for each in replay.frames)
     low, median, high = np.transpose(
         [np.percentile(each, [10, 50, 90]) if each.size else [np.nan] * 3 for each in usable]
     )
-    axes.fill_between(times, low, high, color=_SIGNAL, alpha=0.25, linewidth=0, label="10 to 90 % of slots")
-    axes.plot(times, median, color=_SIGNAL, linewidth=1, label=f"median ({replay.frames[0].rule})")
+    first = replay.frames[0]
+    if not first.sending:
+        axes.fill_between(
+            times, low, high, color=_SIGNAL, alpha=0.25, linewidth=0, label="10 to 90 % of slots"
+        )
+    label = "statistic" if first.sending else f"median ({first.rule})"
+    axes.plot(times, median, color=_SIGNAL, linewidth=1, label=label)
     axes.plot(times, [frame.threshold for frame in replay.frames], color=_THRESHOLD, label="threshold")
     if flagged := [time for time, frame in zip(times, replay.frames, strict=True) if frame.flags]:
         foot = np.full(len(flagged), 0.02)
@@ -81,8 +87,8 @@ def _draw_statistic(axes: Axes, replay: Replay, times: Real) -> None:
     axes.grid(alpha=0.3)
 
 
-def _draw_erased(axes: Axes, replay: Replay, times: Real) -> None:
-    shares = [100 * len(frame.erased or []) / len(frame.decisions) for frame in replay.frames]
+def _draw_erased(axes: Axes, replay: Replay, times: Real, data_slots: int) -> None:
+    shares = [100 * len(frame.erased or []) / data_slots for frame in replay.frames]
     axes.fill_between(times, shares, step="post", color=_ERASED, linewidth=0)
     axes.set(ylabel="Erased\nslots (%)", ylim=(0, 1.05 * max([5, *shares])))
     if not any(shares):

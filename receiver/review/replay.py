@@ -51,7 +51,7 @@ class Replay:
 
     @property
     def agrees(self) -> bool:
-        return self.frames_late is not None and abs(self.frames_late) <= SAME_ALARM_FRAMES
+        return self.frames_late is not None and round(abs(self.frames_late), 1) <= SAME_ALARM_FRAMES
 
 
 def open_piece(path: Path) -> Evidence:

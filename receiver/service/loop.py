@@ -151,8 +151,8 @@ class Service:
 
     def _finish(self) -> None:
         self._notifier.send("STOPPING=1")
+        self._watch_losses()  # first, since what a stop sheds is no overload
         self._capture.stop()
-        self._watch_losses()
         self._interrupt("stopped")
         totals = self._pipeline.status()["counters"]
         log.info("Frames decided: %d. Alarms raised: %d.", totals["frames"], totals["alarms"])

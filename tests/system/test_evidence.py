@@ -1,14 +1,17 @@
 """Evidence from ``dfc run`` as a process, and ``dfc evidence`` on it."""
 
+import io
 import json
 import resource
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import sigmf
 from PIL import Image
 
+from receiver.review.picture import draw
 from receiver.review.replay import open_piece, replay
 from tests.support.processes import dfc, wait_until
 from tests.support.station import Feed, Station
@@ -49,6 +52,19 @@ def test_the_command_draws_a_piece_and_spares_other_files(ran, tmp_path):
     silent = shutil.copytree(piece, tmp_path / "silent")
     np.zeros(400_000, np.int16).tofile(silent / "samples.sigmf-data")
     assert "raises no alarm" in dfc("evidence", silent, "-o", picture, status=1).stdout
+
+
+def test_frames_of_slow_sensors_are_drawn_with_their_erased_slots(ran):
+    evidence = open_piece(pieces(ran)[0])
+    replayed = replay(evidence)
+
+    def erased_pixels(erased):
+        slow = {"statistics": [1.0], "decisions": [0], "sending": [0.5] * 14, "erased": erased}
+        frames = [frame.model_copy(update=slow) for frame in replayed.frames]
+        picture = Image.open(io.BytesIO(draw(evidence, replace(replayed, frames=frames))))
+        return (np.asarray(picture)[..., :3] == (148, 103, 189)).all(axis=-1).sum()  # tab:purple
+
+    assert erased_pixels([0, 300]) > 1000 > erased_pixels([])
 
 
 def test_a_full_disk_costs_no_decision_and_a_kill_leaves_evidence_that_opens(station):
