@@ -27,7 +27,7 @@ from receiver.model.sampling import draw_decisions, draw_signals
 from receiver.rules import build_rule, resolve_rule
 from receiver.settings.detector import DetectorSettings
 
-_NULL_TRIAL_FRAMES = 6  # 768 trials, which give a rate of 0.01 to about a quarter
+_NULL_TRIAL_FRAMES = 5  # 640 trials, which give a rate of 0.01 to about a quarter
 # Simulated events are scored every few frames. The last 1,024 give the detection rate to 0.015.
 _EVENT_TRIAL_INTERVAL, _EVENT_TRIAL_BATCHES = 4, 8
 
@@ -56,6 +56,7 @@ class SlotDetector:
         self._detection_rates: tuple[float, ...] = ()
         self._misfit_trials: tuple[ScoredTrials, ...] = ()  # of H0, on the apparent site
         self._misfit_threshold = -math.inf
+        self._event_slots: Complex | None = None  # the newest trials of H1
         self._learned: Learned | None = None
         self._before_last_preamble: Learned | None = None
 
@@ -110,9 +111,8 @@ class SlotDetector:
         detected = np.count_nonzero(~erased) * self.clean_detection
         if frame.bursts.nulls and self._learned and self._learned.quiet:
             trials = self._trials_for_nulls(self._learned.quiet)
-            rng = np.random.default_rng([1, self._preambles])
             for null in frame.bursts.nulls:
-                nulled = decide_nulled(frame.data, null, self.tuning, trials, self._settings, rng)
+                nulled = decide_nulled(frame.data, null, self.tuning, trials, self._settings, self._preambles)
                 statistics[null.slots] = self.alarm_threshold + nulled.margins
                 detected += np.count_nonzero(null.slots) * nulled.detection
                 erased &= ~null.slots
@@ -142,7 +142,7 @@ class SlotDetector:
         if not isinstance(old, SlotDetector):
             raise TypeError(f"{type(other).__name__} has no SlotDetector to take over from")
         self._preambles, self._detection_rates = old._preambles, old._detection_rates
-        self._site, self._apparent = site, apparent
+        self._site, self._apparent, self._event_slots = site, apparent, old._event_slots
         if old._apparent is apparent and old._settings == self._settings:
             self._misfit_trials, self._misfit_threshold = old._misfit_trials, old._misfit_threshold
         self._learned, self._before_last_preamble = (
@@ -168,7 +168,9 @@ class SlotDetector:
         around, tuning = self._adaptation.null_trials.around, self.tuning
         idle = [around(quiet[row % -len(quiet)] * tuning.correction, row, tuning.site) for row in rows]
         slots, weights = (np.concatenate(column) for column in zip(*idle, strict=True))
-        return Trials(slots, weights, self._event_trials(quiet[-1]))
+        if self._event_slots is None:
+            self._event_slots = self._event_trials(quiet[-1])
+        return Trials(slots, weights, self._event_slots)
 
     def _event_trials(self, quiet: Complex) -> Complex:
         interference = self._adaptation.null_trials.interference(quiet * self.tuning.correction)
@@ -192,7 +194,8 @@ class SlotDetector:
             scored = ScoredTrials(self._levelled(tuning.rule(slots), levels), weights)
             self._misfit_trials = (*self._misfit_trials, scored)[-2 * _EVENT_TRIAL_BATCHES :]
             self._misfit_threshold = upper_quantile(self._misfit_trials, self._settings.pfa)
-        detected = self._levelled(tuning.rule(self._event_trials(quiet)), levels) > self.alarm_threshold
+        self._event_slots = self._event_trials(quiet)
+        detected = self._levelled(tuning.rule(self._event_slots), levels) > self.alarm_threshold
         rate = np.count_nonzero(detected) / len(detected)
         self._detection_rates = (*self._detection_rates, rate)[-_EVENT_TRIAL_BATCHES:]
 

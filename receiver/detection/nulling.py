@@ -5,7 +5,7 @@ built for that, and nulls the burst as deeply as its power deserves. Its thresho
 trials as the frame's own, with a Gaussian signal of the burst's covariance added.
 """
 
-from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,11 @@ from receiver.detection.threshold import ScoredTrials, upper_quantile
 from receiver.frontend.events import Null
 from receiver.model import Model
 from receiver.model.sampling import complex_normal
+from receiver.model.site import under_interference
 from receiver.rules import build_rule
 from receiver.settings.detector import DetectorSettings
+
+_BANK_VALUES = 2**16
 
 
 class Trials(NamedTuple):
@@ -46,16 +49,27 @@ def decide_nulled(
     tuning: Tuning,
     trials: Trials,
     settings: DetectorSettings,
-    rng: np.random.Generator,
+    frame: int,
 ) -> Nulled:
     """``settings.rule`` must be a rule's own name."""
     correction = tuning.correction
     burst = correction[:, None] * np.hstack([null.steering, np.sqrt(null.leftover) * np.eye(len(correction))])
-    site = replace(tuning.site, interference=tuning.interference + burst @ burst.conj().T)
+    site = under_interference(tuning.site, tuning.interference + burst @ burst.conj().T)
     rule = build_rule(nulling_rule(settings.rule, site), site, settings.threads)
     slots = np.concatenate([trials.idle, trials.event, data[null.slots] * correction], dtype=np.complex64)
     simulated = len(trials.idle) + len(trials.event)
-    slots[:simulated] += complex_normal(rng, simulated, burst.shape[1]) @ burst.T
+    slots[:simulated] += _normals(simulated, burst.shape[1], frame) @ burst.T.astype(np.complex64)
     idle, event, heard = np.split(rule(slots), [len(trials.idle), simulated])
     threshold = upper_quantile([ScoredTrials(idle, trials.weights)], settings.pfa)
     return Nulled(heard - threshold, np.count_nonzero(event > threshold) / len(event))
+
+
+def _normals(rows: int, columns: int, frame: int) -> Complex:
+    """Circular Gaussian values from a bank, since drawing them would take as long as scoring them."""
+    first = frame * 997 % _BANK_VALUES  # a prime step, so that successive frames pair them differently
+    return _bank().take(np.arange(first, first + rows * columns), mode="wrap").reshape(rows, columns)
+
+
+@cache
+def _bank() -> Complex:
+    return complex_normal(np.random.default_rng(1), _BANK_VALUES).astype(np.complex64)

@@ -7,6 +7,7 @@ alarm. Each verdict has hysteresis, so that it does not flicker.
 
 import math
 from collections import deque
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 Obstacle = Literal["beacon", "bursts", "switching", "weakness"]
@@ -87,4 +88,4 @@ class Visibility:
         return "bursts" if 3 * self.hit_share > 1 else "weakness"
 
     def _total(self, field: str) -> float:
-        return float(sum(getattr(sight, field) for sight in self._sights if sight))
+        return float(sum(map(attrgetter(field), filter(None, self._sights))))

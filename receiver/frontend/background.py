@@ -26,22 +26,23 @@ class Background:
         clean = power <= np.quantile(power, _MIN_CLEAN_SHARE)
         while (wider := power <= _OUTLIER * power[clean].mean()).sum() > clean.sum():
             clean = wider
-        self._frames: deque[tuple[Complex, int]] = deque(maxlen=_FRAMES)
-        self._frame_slots = len(power)
-        self.add(quiet, clean)
+        views, self._frame_slots, antennas = quiet.shape
+        self._scatters = np.zeros((_FRAMES, views, antennas, antennas), complex)  # a ring, by frame
+        self._clean_slots: deque[int] = deque(maxlen=_FRAMES)
+        self._next = 0
+        self.covariances: Complex = self._scatters[0].copy()
+        self.add(np.ascontiguousarray(quiet), clean)
 
     def add(self, quiet: Complex, clean: Mask) -> None:
-        self._frames.append((_scatter_matrices(quiet, clean), int(np.count_nonzero(clean))))
-        self.slots = sum(slots for _, slots in self._frames)
-        if self.slots:
-            self.covariances: Complex = np.sum([scatter for scatter, _ in self._frames], axis=0) / self.slots
-            least = _LOADING * max(self.covariances.real.max(), 1e-30)
-            self.covariances += least * np.eye(quiet.shape[2])
+        self._clean_slots.append(int(np.count_nonzero(clean)))
+        self.slots = sum(self._clean_slots)
+        _add_frame(self._scatters, self._next, quiet, clean, self.slots, self.covariances)
+        self._next = (self._next + 1) % _FRAMES
 
     @property
     def outdated(self) -> bool:
         """Whether nearly all quiet slots are hit."""
-        hit_frames = len(self._frames) - self.slots / self._frame_slots
+        hit_frames = len(self._clean_slots) - self.slots / self._frame_slots
         return hit_frames >= (1 - _MIN_CLEAN_SHARE) * _FRAMES
 
     def caution(self, antennas: int) -> float:
@@ -53,13 +54,26 @@ class Background:
 
 
 @kernel
-def _scatter_matrices(quiet: Complex, clean: Mask) -> Complex:
-    count, slots, antennas = quiet.shape
-    total = np.zeros((count, antennas, antennas), np.complex128)
-    for view in range(count):
-        for slot in range(slots):
-            for row in range(antennas if clean[slot] else 0):
-                value = np.complex128(quiet[view, slot, row])
-                for column in range(antennas):
-                    total[view, row, column] += value * np.conj(quiet[view, slot, column])
-    return total
+def _add_frame(
+    scatters: Complex, place: int, quiet: Complex, clean: Mask, slots: int, covariances: Complex
+) -> None:
+    """Put a frame's scatter matrices in their ``place``, and renew the covariances from all ``slots``."""
+    views, frame_slots, antennas = quiet.shape
+    strongest = 1e-30
+    for view in range(views):
+        for row in range(antennas):
+            for column in range(row + 1):
+                total = 0j
+                for slot in range(frame_slots):
+                    if clean[slot]:
+                        total += np.complex128(quiet[view, slot, row]) * np.conj(quiet[view, slot, column])
+                scatters[place, view, row, column] = total
+                for frame in range(len(scatters)):
+                    total += scatters[frame, view, row, column] if frame != place else 0j
+                if slots:
+                    mean = total * (1 / slots)
+                    covariances[view, row, column], covariances[view, column, row] = mean, np.conj(mean)
+                    strongest = max(strongest, mean.real)
+    for view in range(views):
+        for antenna in range(antennas):
+            covariances[view, antenna, antenna] += _LOADING * strongest

@@ -14,7 +14,7 @@ from receiver.kernels.lanes import WIDTH, like, load, prefetch, scratch, store, 
 RawSamples = NDArray[np.uint8]
 
 _AHEAD = 2048  # values; the processor's own prefetching stops at the end of each page
-_SIGNS = np.tile(np.array([-1, 1], np.float32), WIDTH // 2)  # with swap_pairs, a multiplication by j
+J_SIGNS = np.tile(np.array([-1, 1], np.float32), WIDTH // 2)  # with swap_pairs, a multiplication by j
 
 
 @kernel
@@ -74,7 +74,7 @@ def _filter(
         raise IndexError("the slots reach outside the samples")
     chunks = -(-width // WIDTH)  # vectors per sample
     partial = scratch(slots * chunks + 1, np.float32)  # each slot's sums, still apart by sample in the vector
-    signs = load(_SIGNS, 0)
+    signs = load(J_SIGNS, 0)
     position = stride = 0
     mixer, turn = cmath.rect(1.0, -phase), 1 + 0j
     for slot in range(slots):

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.frame import FrameLayout
@@ -50,7 +51,9 @@ def find_nulls(
         seed[burst][max(0, middle - burst.start - _SEED_SLOTS // 2) :][:_SEED_SLOTS] = True
         heard = _Heard(*_weigh(views, unexplained, seed, powers, allowances, background))
         for rank in range(1, min(_MAX_RANK, antennas - 1) + 1):
-            slots = _explained(heard, _explained(heard, seed, rank, unexplained) | seed, rank, unexplained)
+            slots = _explained(heard, seed, rank, unexplained)
+            if not np.array_equal(slots, unexplained):
+                slots = _explained(heard, slots | seed, rank, unexplained)
             if 2 * np.count_nonzero(slots & seed) > np.count_nonzero(seed):
                 break
         else:
@@ -64,14 +67,16 @@ def find_nulls(
 
 
 def _longest_run(mask: Mask, first: int) -> slice:
-    edges = first + np.flatnonzero(np.diff(mask[first:], prepend=False, append=False))
+    padded = np.concatenate([[False], mask[first:], [False]])
+    edges = first + np.flatnonzero(padded[1:] != padded[:-1])
     longest = 2 * int(np.argmax(edges[1::2] - edges[::2]))
     return slice(int(edges[longest]), int(edges[longest + 1]))
 
 
 def _explained(heard: _Heard, source: Mask, rank: int, among: Mask) -> Mask:
     """The slots that are clean without the strongest directions of the ``source`` slots."""
-    directions = np.linalg.eigh(_covariance(heard.probes, source))[1][:, -rank:].copy()
+    chosen = np.flatnonzero(source)
+    directions = np.linalg.eigh(_covariance(heard.probes, chosen, np.ones(len(chosen))))[1][:, -rank:].copy()
     rest = _power_outside(heard.probes, among, directions, heard.allowance)
     return among & ~find_hits(rest, heard.probes.shape[2] - rank)
 
@@ -85,16 +90,16 @@ def _measure(
     floor. The power in each direction is what the matched filter hears from there. That includes our sensors,
     so the probes set an upper bound. Strong slots count more, as they would make the false alarms.
     """
-    main = np.linalg.eigh(_covariance(heard.probes, slots))[1][:, -1]
-    weights = (abs(heard.probes[:, slots] @ main.conj()) ** 2).sum(axis=0)
-    count = weights.sum() ** 2 / (weights**2).sum()
-    weighted = (heard.probes[:, slots] * np.sqrt(weights / weights.mean())[:, None]).astype(np.complex64)
-    powers, directions = np.linalg.eigh(_covariance(weighted, np.ones(len(weights), bool)))
+    chosen = np.flatnonzero(slots)
+    main = np.linalg.eigh(_covariance(heard.probes, chosen, np.ones(len(chosen))))[1][:, -1:]
+    weights = _beam_powers(heard.probes, chosen, main.conj().T.copy()).sum(axis=0)[:, 0]
+    count = weights.sum() ** 2 / (weights @ weights)
+    powers, directions = np.linalg.eigh(_covariance(heard.probes, chosen, weights))
     spread = (1 + math.sqrt(len(powers) / count)) ** 2  # of white noise's eigenvalues (Marchenko and Pastur)
     while rank < len(powers) - 1 and powers[-rank - 1] > spread * max(powers[: -rank - 1].mean(), 1):
         rank += 1
     beams = directions[:, -rank:].conj().T @ heard.whitening
-    along = abs(views[:, slots] @ beams.T) ** 2  # (views, slots, rank)
+    along = _beam_powers(views, chosen, beams)
     usual = np.vecdot(beams.conj(), beams.conj() @ background.mT).real
     excess = weights @ along / weights.sum() - usual
     peak = (along[MATCHED] ** 2).sum(axis=0) / along[MATCHED].sum(axis=0) - usual[MATCHED]
@@ -142,18 +147,34 @@ def _weigh(
 
 
 @kernel
-def _covariance(probes: Complex, slots: Mask) -> Complex:
-    """Summed over the probes, and averaged over the chosen slots."""
+def _covariance(probes: Complex, slots: NDArray[np.intp], weights: Real) -> Complex:
+    """Summed over the probes, and averaged over the chosen slots with these weights."""
     antennas = probes.shape[2]
-    total, chosen = np.zeros((antennas, antennas), np.complex128), np.flatnonzero(slots)
+    total, scale = np.zeros((antennas, antennas), np.complex128), 1 / weights.sum()
     for row in range(antennas):
         for column in range(row + 1):
             entry = 0j
-            for probe in range(len(probes)):
-                for slot in chosen:
-                    entry += np.complex128(probes[probe, slot, row]) * np.conj(probes[probe, slot, column])
-            total[row, column], total[column, row] = entry / len(chosen), np.conj(entry) / len(chosen)
+            for index, slot in enumerate(slots):
+                product = np.complex64(0)
+                for probe in range(len(probes)):
+                    product += probes[probe, slot, row] * np.conj(probes[probe, slot, column])
+                entry += complex(product.real * weights[index], product.imag * weights[index])
+            total[row, column], total[column, row] = entry * scale, np.conj(entry) * scale
     return total
+
+
+@kernel
+def _beam_powers(views: Complex, slots: NDArray[np.intp], beams: Complex) -> Real:
+    """(views, chosen slots, beams)"""
+    powers = np.empty((len(views), len(slots), len(beams)))
+    for view in range(len(views)):
+        for index, slot in enumerate(slots):
+            for beam in range(len(beams)):
+                heard = 0j
+                for antenna in range(beams.shape[1]):
+                    heard += beams[beam, antenna] * views[view, slot, antenna]
+                powers[view, index, beam] = heard.real**2 + heard.imag**2
+    return powers
 
 
 @kernel

@@ -22,10 +22,12 @@ from receiver.frontend.filter_bank import (
 )
 from receiver.frontend.leakage import Leakage
 from receiver.frontend.tone_fit import subtract_tones
-from receiver.frontend.tones import Tone, ToneFinder
+from receiver.frontend.tones import LOOKS, Tone, ToneFinder
 from receiver.frontend.tracking import Tracker
 
-_LOOK_EVERY = 3  # frames, for tones; a new one is subtracted before it could become background
+# Frames between looks for tones. It looks in every frame just after lock, and while the quiet slots stay hit,
+# so that a new tone is subtracted before it could become background.
+_LOOK_EVERY = 8
 
 
 class FrameReader:
@@ -42,7 +44,8 @@ class FrameReader:
         self._tone_finder = ToneFinder(self._shapes[:EDGES], layout.pulse_samples, quiet_samples)
         self._burst_finder: BurstFinder | None = None
         self._gain_epoch = tracker.gain_epoch
-        self._preambles = 0
+        self._preambles = 0  # since lock
+        self._hit_frames = 0  # in a row, with all their quiet slots hit
 
     @property
     def tones(self) -> list[Tone]:
@@ -55,7 +58,7 @@ class FrameReader:
         shapes = self._shapes if self.leakage else self._sync_shapes
         views = filter_bank(window.raw, row, *clock, shapes, layout.preamble_slots)
         if self.leakage:
-            if self._preambles % _LOOK_EVERY == 0:
+            if self._preambles < LOOKS or self._preambles % _LOOK_EVERY == 0 or self._hit_frames > 1:
                 first = row + _slot_start(clock, BEACON_SLOTS)
                 self._tone_finder.look(window.samples[first : first + self._tone_finder.length], clock.omega)
             self._subtract_tones(views, clock, self.leakage)
@@ -68,6 +71,7 @@ class FrameReader:
             if self._burst_finder is None or self._gain_epoch != tracker.gain_epoch:
                 self._burst_finder, self._gain_epoch = BurstFinder(layout, views[:EDGES]), tracker.gain_epoch
             hit, levels = self._burst_finder.in_preamble(views[:EDGES]), _powers(views[GUARD, BEACON_SLOTS:])
+        self._hit_frames = self._hit_frames + 1 if hit.all() else 0
         beacon, covariance = tracker.beacon.copy(), tracker.beacon_covariance.copy()
         return Preamble(
             views[MATCHED, BEACON_SLOTS:].copy(), hit, levels, beacon, covariance, tracker.gain_epoch

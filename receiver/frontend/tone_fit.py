@@ -20,8 +20,10 @@ import numpy as np
 
 from receiver.core.arrays import Complex, Real
 from receiver.frontend.filter_bank import GUARD
-from receiver.kernels.compiled import allocating, kernel
+from receiver.frontend.matched_filter import J_SIGNS
+from receiver.kernels.compiled import allocating, inlined, kernel
 from receiver.kernels.hermitian import invert
+from receiver.kernels.lanes import WIDTH, lane_sum, like, load, store, swap_pairs
 
 _TERMS = 5  # of the polynomial
 _TERM_PRIOR = 0.1  # the power expected in each term, as a share of the one before, over...
@@ -77,12 +79,34 @@ def _inverse_powers(views: Complex) -> Real:
     for view in range(count):
         parts = views[view].reshape(-1).view(np.float32)
         for stretch in range(weights.shape[1]):
-            mine = parts[2 * antennas * _STRETCH * stretch : 2 * antennas * _STRETCH * (stretch + 1)]
-            total = 0.0
-            for part in mine:
-                total += part * part
-            weights[view, stretch] = len(mine) / (2 * total) if total > 0 else 0.0
+            first, stop = _span(stretch, slots, antennas)
+            squares, total = like(parts, 0.0), 0.0
+            for index in range(first, stop - WIDTH + 1, WIDTH):
+                squares += load(parts, index) * load(parts, index)
+            for index in range(stop - (stop - first) % WIDTH, stop):
+                total += parts[index] ** 2
+            total += lane_sum(squares)
+            weights[view, stretch] = (stop - first) / (2 * total) if total > 0 else 0.0
     return weights
+
+
+@inlined
+def _span(stretch: int, slots: int, antennas: int) -> tuple[int, int]:
+    """Where a stretch lies among a view's real and imaginary parts."""
+    return 2 * antennas * _STRETCH * stretch, 2 * antennas * min(_STRETCH * (stretch + 1), slots)
+
+
+@inlined
+def _add_multiple(target: Real, source: Real, factor: complex, first: int, stop: int) -> None:
+    """``target += factor * source`` over a span of complex numbers that are given as their parts."""
+    real, imaginary = np.float32(factor.real), np.float32(factor.imag)
+    turning = load(J_SIGNS, 0) * imaginary
+    for index in range(first, stop - WIDTH + 1, WIDTH):
+        values = load(source, index)
+        store(target, index, load(target, index) + values * real + swap_pairs(values) * turning)
+    for index in range(stop - (stop - first) % WIDTH, stop, 2):
+        target[index] += source[index] * real - source[index + 1] * imaginary
+        target[index + 1] += source[index + 1] * real + source[index] * imaginary
 
 
 @allocating
@@ -107,19 +131,21 @@ def _demodulate(
     """For each stretch, the weighted sum of what the views say of a(t), and the sum of the weights."""
     count, slots, antennas = views.shape
     sums, precisions = np.zeros((weights.shape[1], antennas), np.complex128), np.zeros(weights.shape[1])
-    gains = np.empty(count, np.complex64)
+    combined = np.zeros_like(fitted)
+    parts, earlier = combined.reshape(-1).view(np.float32), fitted.reshape(-1).view(np.float32)
+    heard = views.reshape(count, -1).view(np.float32)
     for stretch in range(weights.shape[1]):
+        first, stop = _span(stretch, slots, antennas)
         precision = 0.0
         for view in range(count):
-            gains[view] = weights[view, stretch] * np.conj(responses[view])
-            precision += (gains[view] * responses[view]).real
+            gain = weights[view, stretch] * np.conj(responses[view])
+            _add_multiple(parts, heard[view], gain, first, stop)
+            precision += (gain * responses[view]).real
+        _add_multiple(parts, earlier, complex(precision), first, stop)  # what an earlier sweep took out
         for slot in range(stretch * _STRETCH, min((stretch + 1) * _STRETCH, slots)):
             precisions[stretch] += precision
             for antenna in range(antennas):
-                total = fitted[slot, antenna] * np.float32(precision)  # what an earlier sweep took out
-                for view in range(count):
-                    total += gains[view] * views[view, slot, antenna]
-                sums[stretch, antenna] += total * np.conj(phasors[slot])
+                sums[stretch, antenna] += combined[slot, antenna] * np.conj(phasors[slot])
     return sums, precisions
 
 
@@ -128,14 +154,15 @@ def _refine(sums: Complex, reach: float, slots: int) -> float:
     """The frequency of the periodogram's peak, in radians per slot. ``reach`` is per stretch."""
     step = 2 * np.pi * _STRETCH / (slots * _SEARCH_STEPS)
     steps = min(math.ceil(reach / step), 4 * _SEARCH_STEPS)
-    best, best_power = 0.0, 0.0
+    best, best_power, totals = 0.0, 0.0, np.zeros(sums.shape[1], np.complex128)
     for index in range(-steps, steps + 1):
         turn, power = cmath.rect(1.0, index * step), 0.0
-        for antenna in range(sums.shape[1]):
-            total = 0j
-            for stretch in range(len(sums)):
-                total = total * turn + sums[stretch, antenna]
-            power += total.real**2 + total.imag**2
+        for stretch in range(len(sums)):
+            for antenna in range(len(totals)):
+                totals[antenna] = totals[antenna] * turn + sums[stretch, antenna]
+        for antenna in range(len(totals)):
+            power += totals[antenna].real ** 2 + totals[antenna].imag ** 2
+            totals[antenna] = 0
         if power > best_power:
             best, best_power = index * step, power
     return best / _STRETCH
@@ -195,8 +222,6 @@ def _replace(
             tone = np.complex64(complex(real, imaginary) * phasor)
             change[slot, antenna], fitted[slot, antenna] = tone - fitted[slot, antenna], tone
         wander *= turn
-    steps = change.reshape(-1)
+    steps, heard = change.reshape(-1).view(np.float32), views.reshape(count, -1).view(np.float32)
     for view in range(count):
-        values, response = views[view].reshape(-1), np.complex64(responses[view])
-        for index in range(len(values)):
-            values[index] -= response * steps[index]
+        _add_multiple(heard[view], steps, -responses[view], 0, len(steps))

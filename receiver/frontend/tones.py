@@ -13,7 +13,7 @@ import numpy as np
 from receiver.core.arrays import Complex, Real, Samples
 
 MAX_TONES = 8
-_LOOKS = 3
+LOOKS = 3
 _MAX_SAMPLES = 4096  # in one look
 _FLOOR_BINS = 32  # the floor is the median of this many, since a jammer's spectrum is not flat
 # In one look, a bin of noise passes x times the median with probability 2^-x.
@@ -35,7 +35,7 @@ class ToneFinder:
         self._window = np.hanning(self.length).astype(np.float32)
         # Takes a line's height over the periodogram's noise to its power over a slot's noise.
         self._slot_gain = pulse_samples * float(np.sum(self._window**2) / np.sum(self._window) ** 2)
-        self._looks: deque[tuple[Real, Real]] = deque(maxlen=_LOOKS)  # periodograms and their floors
+        self._looks: deque[tuple[Real, Real]] = deque(maxlen=LOOKS)  # periodograms and their floors
 
     def look(self, quiet: Samples, carrier: float) -> None:
         """Renew ``tones`` from ``length`` quiet samples. ``carrier`` is ours, in radians per sample."""

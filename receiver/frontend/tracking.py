@@ -60,11 +60,12 @@ class Tracker:
         for name in ("slot_samples", "pulse_samples", "slots"):
             self._state[name] = getattr(layout, name)
         self._state["frame_s"] = layout.samples / sample_rate
+        self._clock: SlotClock | None = None  # until the state changes
         self.beacon = np.zeros(antennas, complex)  # averaged since the gains last stepped
         self.beacon_covariance = np.zeros((antennas, antennas), complex)  # of that average's error
 
     def start(self, fix: Fix) -> None:
-        state = self._state
+        state, self._clock = self._state, None
         for loop, value, rate, variance, rate_variance in (
             (state["timing"], fix.delay, fix.drift, 1.0, 0.25),
             (state["carrier"], 0.0, fix.omega * self._layout.samples, 0.0, 0.01),
@@ -75,14 +76,18 @@ class Tracker:
 
     def clock(self) -> SlotClock:
         """The present frame's slots, in samples from its anchor."""
-        return SlotClock(*_slot_clock(self._states))
+        if self._clock is None:
+            self._clock = SlotClock(*_slot_clock(self._states))
+        return self._clock
 
     def follow(self, slots: Complex, edge_slots: Complex) -> bool:
         """Take in a preamble's matched and edge views. False if the beacon is not as it should be."""
+        self._clock = None
         return _follow(slots, edge_slots, self._states, self.beacon, self.beacon_covariance)
 
     def advance(self) -> int:
         """Predict the next frame, and return how many samples later its anchor lies."""
+        self._clock = None
         return _advance(self._states)
 
     @property

@@ -1,5 +1,6 @@
 """The statistical model of a site."""
 
+from copy import copy
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -126,6 +127,13 @@ class Model:
     def load(path: str | PathLike[str]) -> "Model":
         """Read a file that ``save`` or ``dfc calibrate`` wrote."""
         return read_model(Path(path), Model)
+
+
+def under_interference(model: Model, covariance: Complex) -> Model:
+    """``replace(model, interference=covariance)`` without the checks, which take 0.1 ms."""
+    changed = copy(model)
+    object.__setattr__(changed, "interference", covariance)
+    return changed
 
 
 def _array(name: str, value: ArrayLike, kind: type, shape: tuple[int, ...] | None = None) -> NDArray[Any]:

@@ -1,5 +1,7 @@
 """The likelihood ratio with the 2^K decision patterns gathered into a fixed number of cases."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -49,7 +51,9 @@ class Mixture(Rule):
         strength = (abs(los) ** 2).sum(axis=0) + model.scatter * (1 / powers).sum()
         order = np.argsort(-strength * borderline * (1 - borderline), kind="stable")
         cases = _grow_cases(order, borderline, model.free_running, case_count(model.antennas))
-        log_priors, moments = _describe_cases(cases, *_pulse_moments(rates, model.free_running))
+        log_priors, moments = _describe_cases(
+            cases, *_pulse_moments(rates.tobytes(), model.free_running.tobytes())
+        )
         scatter = np.outer(np.repeat(0.5 / powers, 2), model.scatter)
         self.tables = (
             np.column_stack([real_matrix(whitener), np.zeros(2 * model.antennas)]),
@@ -96,12 +100,14 @@ def _grow_cases(order: NDArray[np.intp], rates: Real, free: Mask, most: int) -> 
             count += 1
 
 
-def _pulse_moments(rates: Real, free: Mask) -> tuple[Real, Real]:
+@lru_cache(maxsize=4)  # a running receiver builds the rule for each packet, with the same rates
+def _pulse_moments(rate_bytes: bytes, free_bytes: bytes) -> tuple[Real, Real]:
     """For each hypothesis, sensor and thing that a case can say of it: its ln prior, and the pulse's moments.
 
     The pulse is the factor on the sensor's line of sight: 0, 1, or a phasor. The moments are the six that
     ``factor_gaussians`` reads.
     """
+    rates, free = np.frombuffer(rate_bytes).reshape(2, -1), np.frombuffer(free_bytes, bool)
     shape = (*rates.shape, _FIRST_SECTOR + _SECTORS)
     prior, power = np.ones(shape), np.ones(shape)
     prior[..., _SILENT] = 1 - rates
