@@ -27,6 +27,31 @@ def site(seed: int, antennas: int = 2, **changes) -> Scenario:
     )
 
 
+def busy_site(sensors: int, *, random_phases: bool) -> str:
+    """A scenario file: four antennas, fast sensors, a tone and 20 packets a second, and events."""
+    phases = 'phase_deg = "random"' if random_phases else ""
+    return f"""
+        seed = {SEEDS[0]}
+        antennas = 4
+        radio = {{ carrier_offset_hz = 22_000, clock_ppm = 24, wander_hz = 5, dc_counts = 20 }}
+        events = [{{ start_frame = 90, frames = 31, every_frames = 122 }}]
+        [sensors]
+        count = {sensors}
+        {phases}
+        [[interferers]]
+        kind = "tone"
+        power_db = 25
+        offset_hz = 3000
+        wander_hz = 30
+        [[interferers]]
+        kind = "fsk"
+        packets_per_s = 20
+        power_db = [10, 30]
+        offset_hz = [-60_000, 60_000]
+        roaming = true
+    """
+
+
 class Run(NamedTuple):
     card: Scorecard
     expected_detection: float  # its mean over the scored frames

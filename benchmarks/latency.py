@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+import tomllib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
@@ -19,13 +20,13 @@ from rich import print
 from rich.table import Table
 
 from benchmarks.deployment import deployed
+from benchmarks.field_sites import busy_site
 from receiver.core.blocks import Block
 from receiver.transport.dfc_stream import encode_block, encode_end
 from sensors_sim.scenario import Scenario, load_scenario
 from sensors_sim.signal.waveform import Transmitter
 
 _BLOCK_SAMPLES = 1024  # 1 ms
-_CASES = ((2, "igmm-glrt", False), (6, "igmm-glrt", False), (6, "auto", False), (6, "auto", True))
 _ACQUISITION_FRAMES = 5  # decided in a burst, once the search has seen enough of them
 
 
@@ -59,7 +60,7 @@ def measure(scenario: Scenario, detector: str, frames: int) -> tuple[str, np.nda
                 if topic == "decisions":
                     rule = fields["rule"]
                     latencies.append(now - sent_at[(fields["sample"] + to_last_sample) // _BLOCK_SAMPLES])
-                elif fields["state"] == "stopped":
+                elif topic == "status" and fields["state"] == "stopped":
                     break
             thread.join()
     return rule, np.array(latencies[_ACQUISITION_FRAMES:])
@@ -90,11 +91,12 @@ def main() -> None:
     arguments = parser.parse_args()
     site = load_scenario("los-jammed")
     half_frame_ms = site.frame.samples / site.radio.sample_rate * 500
-    table = Table("N", "Rule", "Hold", "Frames", "Median ms", "99 % ms", "Worst ms", "Time stolen")
+    table = Table("Site", "Rule", "Hold", "Frames", "Median ms", "99 % ms", "Worst ms", "Time stolen")
     table.caption = f"Blocks of {_BLOCK_SAMPLES} samples. Half a frame is {half_frame_ms:.1f} ms."
-    for antennas, rule, hold in _CASES:
-        jammers = [jammer.model_dump() for jammer in site.jammers[: antennas - 1]]
-        scenario = site.with_values(antennas=antennas, jammers=jammers)
+    busy = Scenario(**tomllib.loads(busy_site(14, random_phases=True)))
+    cases = [("Busy, N = 4", busy, "auto", False), ("Busy, N = 4", busy, "auto", True)]
+    cases += [("los-jammed", site, "auto", False), ("los-jammed", site, "adaptive", False)]
+    for label, scenario, rule, hold in cases:
         before = processor_ticks()
         with cores_kept_awake() if arguments.awake else nullcontext():
             ran, latencies = measure(
@@ -103,7 +105,7 @@ def main() -> None:
         stolen, ticks = processor_ticks() - before
         figures = (f"{seconds * 1e3:.2f}" for seconds in np.percentile(latencies, [50, 99, 100]))
         table.add_row(
-            str(antennas),
+            label,
             ran,
             "on" if hold else "off",
             str(len(latencies)),

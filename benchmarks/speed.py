@@ -18,23 +18,33 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from numba import njit
 
+from benchmarks import front_end_baselines
 from benchmarks.baselines import BASELINES
 from benchmarks.deployment import DFC, dfc, free_port
+from benchmarks.field_sites import busy_site
 from benchmarks.tables import print_table
-from receiver import make_rule
+from receiver import Model, make_rule
 from receiver.core.blocks import Block
 from receiver.detection.threshold import TRIALS_PER_FRAME
-from receiver.frontend import FrontEnd, matched_filter
+from receiver.frontend import FrontEnd, matched_filter, tone_fit
+from receiver.frontend.leakage import UNKNOWN_LEAKAGE
 from receiver.frontend.warm_up import warm_up
 from receiver.model.sampling import draw_slots
 from receiver.rules import RULES, gaussian_sums, igmm_glrt, pattern_sums, projected, quadratic
-from sensors_sim.scenario import load_scenario
+from sensors_sim.scenario import find_scenario, load_scenario
 from sensors_sim.signal.waveform import Transmitter
 
 SITE = load_scenario("los-jammed")
 PAIR = SITE.with_values(antennas=2, jammers=[{}])
 FRAME_S = SITE.frame.samples / SITE.radio.sample_rate
 CORES = sorted(os.sched_getaffinity(0))
+SERVICE_SITES = (  # a label, the scenario, the shorter file's frames, and the rules
+    ("Busy, N = 4, K = 14, in phase", busy_site(14, random_phases=False), 150, ["auto"]),
+    ("The same, random phases", busy_site(14, random_phases=True), 150, ["auto"]),
+    ("The same, K = 256", busy_site(256, random_phases=True), 60, ["auto"]),
+    ("`field`", find_scenario("field").read_text(), 100, ["auto"]),
+    ("`los-jammed`, N = 6", find_scenario("los-jammed").read_text(), 150, ["adaptive", "igmm-glrt"]),
+)
 
 
 def best_seconds(work, budget_s=0.5):
@@ -98,6 +108,7 @@ def front_end():
         "Times as fast",
         "GNU Radio without its source and sink",
         "Times as fast",
+        "Ours with interference removal",
     )
     samples = np.concatenate([block.samples for block in Transmitter(PAIR).blocks(64)])
     parts = np.array_split(samples, len(samples) // 2**17)
@@ -105,8 +116,8 @@ def front_end():
     starts = np.cumsum([0, *map(len, parts)]).tolist()
     first, *rest = (Block(part, index, 0, 1e6) for part, index in zip(parts, starts, strict=False))
 
-    def follow():
-        receiver = FrontEnd(PAIR.frame, 2, 1e6, 25_000)
+    def follow(leakage):
+        receiver = FrontEnd(PAIR.frame, 2, 1e6, 25_000, leakage)
         receiver.push(first)
         assert receiver.locked
         start = time.perf_counter()
@@ -114,14 +125,30 @@ def front_end():
             receiver.push(block)
         return (time.perf_counter() - start) / (len(samples) - len(first.samples))
 
-    ours = min(follow() for _ in range(1000))
+    ours, removing = (min(follow(leakage) for _ in range(200)) for leakage in (None, UNKNOWN_LEAKAGE))
     script = Path(__file__).with_name("gnuradio_front_end.py")
     peer = subprocess.run(["/usr/bin/env", "/usr/bin/python3", script], capture_output=True, text=True)
     if peer.returncode:
-        yield f"{1e-6 / ours:.0f}", "skipped: install Debian's gnuradio", "", "", ""
+        yield f"{1e-6 / ours:.0f}", "skipped: install Debian's gnuradio", "", "", "", f"{1e-6 / removing:.0f}"
     else:
         whole, net = map(float, peer.stdout.split()[-2:])
-        yield f"{1e-6 / ours:.0f}", *(f for s in (whole, net) for f in (f"{1e-6 / s:.0f}", f"{s / ours:.1f}"))
+        peers = (cell for s in (whole, net) for cell in (f"{1e-6 / s:.0f}", f"{s / ours:.1f}"))
+        yield f"{1e-6 / ours:.0f}", *peers, f"{1e-6 / removing:.0f}"
+
+
+def removal():
+    """The kernels of interference removal, on one frame of four antennas"""
+    yield "Kernel", "µs", "NumPy", "Times as fast"
+    for case in front_end_baselines.BASELINES:
+        compiled, plain = case(np.random.default_rng(0))
+        assert np.linalg.norm(compiled() - plain()) < 0.05 * np.linalg.norm(plain()), case.__name__
+        ours, numpy = best_seconds(compiled), best_seconds(plain)
+        yield (
+            case.__name__.replace("_", " ").capitalize(),
+            f"{ours * 1e6:.0f}",
+            f"{numpy * 1e6:.0f}",
+            f"{numpy / ours:.1f}",
+        )
 
 
 def timed_command(*arguments):
@@ -144,31 +171,32 @@ def timed_command(*arguments):
 
 def service():
     """`dfc run` on a SigMF file at 1 MS/s with tracking thresholds, and on one ten times as long"""
-    yield "Rule", "N", "Frames", "Seconds", "Peak MB", "Times real time", "The same, start included"
-    for name, frames, names in (("six", 150, ("adaptive", "llr", "igmm-glrt")), ("two", 600, ("igmm-glrt",))):
+    yield "Site", "Rule", "Frames", "Seconds", "Peak MB", "Times real time", "The same, start included"
+    for label, text, frames, names in SERVICE_SITES:
         with TemporaryDirectory() as folder:
             site, config = Path(folder, "site.toml"), Path(folder, "short.dfc.toml")
-            dfc("simulate", "los-jammed", "--copy", site)
-            if name == "two":
-                text = re.sub(r"\[\[jammers]]\n[^\[]*\[10, 20][^\[]*", "", site.read_text())
-                site.write_text(text.replace("antennas = 6", "antennas = 2"))
+            site.write_text(text)
             dfc("simulate", site, "--training", "--frames", 60, "-o", Path(folder, "training"))
             for length, count in (("short", frames), ("long", 10 * frames)):
                 dfc("simulate", site, "--frames", count, "-o", Path(folder, length))
             config.write_text(config.read_text() + f'[output]\npublish = "tcp://127.0.0.1:{free_port()}"\n')
             dfc("calibrate", Path(folder, "training"), "-c", config)
+            chosen = Model.load(Path(folder, "site.json")).calibration.rule
+            frame_s = load_scenario(site).frame_s
             for rule in names:
                 (short_s, short_mb), (long_s, long_mb) = (
                     timed_command("run", "-c", config, "--rule", rule, "--input", Path(folder, length))
                     for length in ("short", "long")
                 )
                 yield (
-                    *(f"`{rule}`", 6 if name == "six" else 2, f"{frames}, {10 * frames}"),
-                    *(f"{short_s:.2f}, {long_s:.2f}", f"{short_mb:.0f}, {long_mb:.0f}"),
                     *(
-                        f"{9 * frames * FRAME_S / (long_s - short_s):.1f}",
-                        f"{10 * frames * FRAME_S / long_s:.1f}",
+                        label,
+                        f"`auto`: `{chosen}`" if rule == "auto" else f"`{rule}`",
+                        f"{frames}, {10 * frames}",
                     ),
+                    *(f"{short_s:.2f}, {long_s:.2f}", f"{short_mb:.0f}, {long_mb:.0f}"),
+                    f"{9 * frames * frame_s / (long_s - short_s):.1f}",
+                    f"{10 * frames * frame_s / long_s:.1f}",
                 )
     yield "`dfc --help`", "", "", f"{timed_command('--help')[0]:.2f}", "", "", ""
 
@@ -214,7 +242,8 @@ def assembly():
         *kernels,
         gaussian_sums.log_ratio,
         quadratic._beam_plus_energy,
-        matched_filter.filter_slots,
+        matched_filter.filter_shape,
+        tone_fit.subtract_tones,
     ):
         uncached = njit(kernel.signatures[:1], error_model="numpy")(
             kernel.py_func
@@ -229,7 +258,7 @@ def assembly():
         yield f"`{kernel.__name__}`", len(vector), len(scalar)
 
 
-PARTS = {part.__name__: part for part in (rules, front_end, service, growth, cores, assembly)}
+PARTS = {part.__name__: part for part in (rules, front_end, removal, service, growth, cores, assembly)}
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, CORES[-1:])
