@@ -15,6 +15,7 @@ Carrier = Literal["auto", "locked", "free"]
 
 _ITERATIONS = 12
 _SIGMAS = 4.5  # by which an effect must stand out of the noise to be believed
+_POWER_SIGMAS = 3.2  # less for being heard at all, as a working sensor that is called silent raises a report
 _MIN_FADING_SHARE = 0.2  # of a slot's variance, for a sensor's fading to be timed
 
 
@@ -44,7 +45,7 @@ def estimate_channels(capture: Capture, sensors: int, carrier: Carrier | Mask = 
     ]
     seen_free = np.array([fit.runs_free for fit in fits])
     seen_locked = np.array([fit.has_mean for fit in fits]) & ~seen_free
-    unheard = ~(seen_free | seen_locked | np.array([fit.has_scatter for fit in fits]))
+    unheard = ~(seen_free | seen_locked | np.array([fit.has_scatter or fit.has_power for fit in fits]))
     masked = unheard & (jammers > 0)
     silent = unheard & ~masked
     if not isinstance(carrier, str):
@@ -140,6 +141,9 @@ class _SensorFit:
         chance = (antennas + _SIGMAS * antennas**0.5 + 6) * alike / count
         self.has_mean = steady_power > chance
         self.scatter_resolution = 2 * error / np.sqrt(np.sum(background.powers**-2.0))
+        # A weak sensor that runs free shows in neither of those, but only in its total power.
+        power = np.mean((self._excess.diagonal().real + abs(self._mean) ** 2) / background.powers)
+        self.has_power = power > _POWER_SIGMAS * error / antennas**0.5
         self.has_scatter = share > _SIGMAS * np.sqrt((1 / count + 1 / background.slots) / antennas)
 
     def locked(self) -> tuple[Complex, float]:

@@ -28,8 +28,8 @@ class Presence:
     def __init__(self, model: Model) -> None:
         self.silent: Mask = ~model.los.any(axis=0) & (model.scatter == 0)
         self._evidence = np.zeros(model.sensors)  # for the opposite state
-        # A sensor that was silent at calibration is expected back at the noise's power.
-        self._direct = (abs(model.los) ** 2).mean(axis=0) + self.silent * model.noise
+        # A sensor that was silent at calibration may come back barely strong enough to be judged.
+        self._direct = (abs(model.los) ** 2).mean(axis=0) + self.silent * _LEAST_SNR * model.noise
         self._scatter = np.array(model.scatter)
         self._least_power = _LEAST_USUAL * (self._direct + self._scatter)
         self._usual_snr = np.zeros((2, model.sensors))
