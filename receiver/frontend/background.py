@@ -26,7 +26,8 @@ class Background:
         clean = power <= np.quantile(power, _MIN_CLEAN_SHARE)
         while (wider := power <= _OUTLIER * power[clean].mean()).sum() > clean.sum():
             clean = wider
-        views, self._frame_slots, antennas = quiet.shape
+        views, _, antennas = quiet.shape
+        self._frame_slots = len(power)
         self._scatters = np.zeros((_FRAMES, views, antennas, antennas), complex)  # a ring, by frame
         self._clean_slots: deque[int] = deque(maxlen=_FRAMES)
         self._next = 0
