@@ -1,8 +1,8 @@
 """How each preamble revises the gain correction, the rule and the threshold.
 
 Model: a slot vector is ``diag(g) (s + w)``. The sensors' signals s follow the *site*: the calibrated model,
-or what ``site`` has made of it. The receive chains' gains g and the covariance of the interference w may have
-changed since calibration. For each frame:
+as the roll call and the fit test have revised it. The receive chains' gains g and the covariance of the
+interference w may have changed since calibration. For each frame:
 
 1. The quiet slots update the covariance, and may show that it has drifted or stepped.
 2. The same slots, plus simulated sensor signals, are scored by the rule as trials of H0.
@@ -12,7 +12,7 @@ changed since calibration. For each frame:
 Scoring comes before revising, because a rule does too well on the slots that it was fitted to.
 
 Quiet slots that a burst hit are left out, as the data slots that it hits are decided apart. A burst too weak
-for the probes looks like a step, which is undone if the next frames are as before.
+for the front end's probes looks like a step, which is undone if the next frames are as before.
 """
 
 import math
@@ -48,8 +48,9 @@ _CALIBRATED_FRAMES = 48
 _REVISION_GROWTH = 6
 _MAX_REVISION_FRAMES = 32
 _MOVING_TRIAL_FRAMES = 64  # while the sensors' channels move, older trials belong to another site
-_BURST_FRAMES = 2  # a step that is over within this many frames was a burst...
-_MAX_BURSTS, _BURST_MEMORY_FRAMES = 2.5, 48  # ...unless they come so often that they are a switching jammer
+_BURST_FRAMES = 2  # a step that is over within this many frames was a burst
+# Such bursts are counted, with this time constant. Past this count they are taken for a switching jammer.
+_MAX_BURSTS, _BURST_MEMORY_FRAMES = 2.5, 48
 # A reload that changes the rule scores this many trials anew: 64 default frames, at the cost of deciding 21.
 _RESCORED_TRIALS = 8192
 _DEAF_NOISE = 1e4  # assuming 40 dB more noise on a deaf chain makes the adaptive rules ignore it
@@ -66,19 +67,19 @@ class Tuning(NamedTuple):
     deaf: Mask  # (N,) chains that no longer hear the beacon
     threshold: float  # for ``detector.pfa``, even where decisions use a fixed one
     by_level: LevelOffsets | None = None  # under a heavy-tailed jammer
-    revise_at_age: int = 0
+    revise_at_age: int = 0  # the ``Learned.age`` at which the next revision is due
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Learned:
-    """All that the preambles have taught. Immutable, so that a faulty frame can be undone."""
+    """All that has been estimated from the preambles. Immutable, so that a faulty frame can be undone."""
 
     preamble: Preamble  # the newest
     frame: int = 0  # the number of the last one that the track took in
     track: InterferenceTrack  # before the gain correction, so that a better correction applies to all of it
     tuning: Tuning
     trials: tuple[ScoredTrials, ...] = ()  # by frame, newest last
-    levels: tuple[Real, ...] = ()  # of those trials
+    levels: tuple[Real, ...] = ()  # the jammer's level in each of those trials
     quiet: tuple[Complex, ...] = ()  # the quiet slots behind the newest trials, before the gain correction
     age: int = 0  # frames since the interference or the gains stepped
     as_calibrated: bool = True  # no change has been seen from the model's interference
@@ -118,6 +119,7 @@ class Adaptation:
         """Take in one preamble. ``frame`` counts them, and picks the simulated sensor signals."""
         if learned is None or learned.preamble.gain_epoch != preamble.gain_epoch:
             learned = self._as_calibrated(preamble, site)
+        # The track takes a frame's worth of clean slots at a time, of which at least half must be new.
         slots, unhit = len(preamble.quiet), preamble.quiet[~preamble.hit]
         clean, unused = np.concatenate([learned.clean, unhit])[-slots:], learned.unused + len(unhit)
         levels = np.concatenate([learned.clean_levels, preamble.levels[~preamble.hit]])[-slots:]
@@ -125,7 +127,7 @@ class Adaptation:
             waiting = replace(learned, preamble=preamble, clean=clean, clean_levels=levels, unused=unused)
             return waiting, Change.NONE
         bursts, earlier = learned.bursts * (1 - 1 / _BURST_MEMORY_FRAMES), learned.before_step
-        if earlier and earlier.track.after(clean)[1] is Change.NONE:
+        if earlier and earlier.track.after(clean)[1] is Change.NONE:  # the last step was a burst: undo it
             learned, bursts, earlier = earlier, bursts + 1, None
         following, change = self._learn(learned, preamble, clean, levels, frame, site)
         if earlier is None and change is Change.STEP and learned.settled and bursts < _MAX_BURSTS:
@@ -137,6 +139,7 @@ class Adaptation:
     def _learn(
         self, learned: Learned, preamble: Preamble, quiet: Complex, levels: Real, frame: int, site: Model
     ) -> tuple[Learned, Change]:
+        """Steps 1 to 3 above, for a frame's worth of clean ``quiet`` slots."""
         track, change = learned.track.after(quiet)
         age, tuning = learned.age, learned.tuning
         moved = site is not tuning.site
@@ -146,7 +149,7 @@ class Adaptation:
             age = _SETTLING_FRAMES  # stay settled, but keep only the newest trials and revise often
         as_calibrated = learned.as_calibrated and change is Change.NONE and site is self._model
 
-        if age == 0:  # no rule fits yet, so this once it is revised before it is tried
+        if age == 0:  # after a step the old rule no longer fits, so it is revised before the scoring
             tuning = self._revised(tuning, site, track, preamble, age)
         kept = min(self._trial_frames, math.ceil(_TRIAL_SHARE * (age + 1)))
         kept = min(kept, _MOVING_TRIAL_FRAMES) if moved else kept

@@ -39,7 +39,7 @@ class AlarmDesign:
     persistence_slots: int
 
     def grades(self, statistics: Real, threshold: float) -> Real:
-        """Where each statistic's evidence lies between the first ratio (0) and the second (1)."""
+        """Each statistic's weight of evidence, from 0 (the first ratio) to 1 (the second): its decision."""
         return (statistics > threshold).astype(float)
 
     @property
@@ -84,7 +84,7 @@ class Alarm:
     def redesign(self, design: AlarmDesign) -> None:
         """Go on with other tests, keeping the state and the evidence.
 
-        Each term of a sum was a fair log-likelihood ratio when it was added, so Lorden's bound still holds.
+        Each term of a sum was a valid log-likelihood ratio when it was added, so Lorden's bound still holds.
         Only a new persistence changes what the past decisions are worth.
         """
         if type(design) is not type(self._design):  # evidence from slots and from frames does not add up
@@ -93,6 +93,7 @@ class Alarm:
         self._design = design
 
     def update(self, grades: Real | Mask) -> list[Transition]:
+        """Take in decisions, or their ``AlarmDesign.grades``. Returns where the state changed among them."""
         transitions, first, decisions = [], 0, np.asarray(grades, float)
         while first < len(decisions):
             if self.raised:

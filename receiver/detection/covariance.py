@@ -138,9 +138,8 @@ def _add_frame(
         from_previous = _divergence(newest, float(slots), new_recent[frames - 2], float(slots))
     if new_older_slots:
         from_older = _divergence(recent_sum, float(frames * slots), new_older, new_older_slots)
-    return _Scatter(new_older, new_older_slots, new_recent), _Divergences(
-        from_previous, from_past, from_older
-    )
+    divergences = _Divergences(from_previous, from_past, from_older)
+    return _Scatter(new_older, new_older_slots, new_recent), divergences
 
 
 @allocating

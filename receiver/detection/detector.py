@@ -2,6 +2,10 @@
 
 A slot is decided "event" when the rule's statistic is over the threshold: a Neyman-Pearson test. Until the
 first preamble, and always for ready slot vectors, both are as calibrated. ``adaptation`` revises them.
+
+Two models of the sensors are in use. The rule is built for the *site*. The *apparent* site is the same
+object, unless the data slots do not fit it: it is then the fit test's best explanation of them. That guess is
+too rough to build a rule on, but it gives the detection rate to expect, and it may raise the threshold.
 """
 
 import math
@@ -27,7 +31,7 @@ from receiver.model.sampling import draw_decisions, draw_signals
 from receiver.rules import build_rule, resolve_rule
 from receiver.settings.detector import DetectorSettings
 
-_NULL_TRIAL_FRAMES = 5  # 640 trials, which give a rate of 0.01 to about a quarter
+_BURST_TRIAL_FRAMES = 5  # for the threshold in a burst: 640 trials, which give a rate of 0.01 to about 25 %
 # Simulated events are scored every few frames. The last 1,024 give the detection rate to 0.015.
 _EVENT_TRIAL_INTERVAL, _EVENT_TRIAL_BATCHES = 4, 8
 
@@ -104,13 +108,11 @@ class SlotDetector:
 
     def judge(self, frame: Frame) -> Verdict:
         """The slots that a burst hit get the statistic of a nulled rule, moved to the frame's threshold."""
-        statistics, erased = (
-            self._levelled(self.statistics(frame.data), frame.levels),
-            frame.bursts.data.copy(),
-        )
+        statistics = self._shifted_by_level(self.statistics(frame.data), frame.levels)
+        erased = frame.bursts.data.copy()
         detected = np.count_nonzero(~erased) * self.clean_detection
         if frame.bursts.nulls and self._learned and self._learned.quiet:
-            trials = self._trials_for_nulls(self._learned.quiet)
+            trials = self._trials_for_bursts(self._learned.quiet)
             for null in frame.bursts.nulls:
                 nulled = decide_nulled(frame.data, null, self.tuning, trials, self._settings, self._preambles)
                 statistics[null.slots] = self.alarm_threshold + nulled.margins
@@ -131,7 +133,7 @@ class SlotDetector:
         if not self._learned.settled:
             self._detection_rates, self._misfit_trials = self._detection_rates[-1:], ()
         if self._learned.quiet and (frame % _EVENT_TRIAL_INTERVAL == 0 or not self._learned.settled):
-            self._try_apparent_site(self._learned.quiet[-1], self._learned.levels[-1], frame)
+            self._score_apparent_site(self._learned.quiet[-1], self._learned.levels[-1], frame)
         return change is Change.STEP
 
     def retract(self) -> None:
@@ -158,13 +160,15 @@ class SlotDetector:
     def tuning(self) -> Tuning:
         return self._calibrated if self._learned is None else self._learned.tuning
 
-    def _levelled(self, statistics: Real, levels: Real) -> Real:
+    def _shifted_by_level(self, statistics: Real, levels: Real) -> Real:
+        """Under a heavy-tailed jammer, shifted so that one threshold serves each of its levels."""
         by_level = self.tuning.by_level
         return by_level.applied(statistics, levels) if by_level else statistics
 
-    def _trials_for_nulls(self, quiet: tuple[Complex, ...]) -> Trials:
-        # The same rows of the bank would repeat one error in every frame.
-        rows = range(self._preambles * _NULL_TRIAL_FRAMES, (self._preambles + 1) * _NULL_TRIAL_FRAMES)
+    def _trials_for_bursts(self, quiet: tuple[Complex, ...]) -> Trials:
+        """Trials from the newest frames' ``quiet`` slots, to which ``decide_nulled`` adds a burst."""
+        # Fresh rows of the signal bank each time: the same ones would repeat one error in every frame.
+        rows = range(self._preambles * _BURST_TRIAL_FRAMES, (self._preambles + 1) * _BURST_TRIAL_FRAMES)
         around, tuning = self._adaptation.null_trials.around, self.tuning
         idle = [around(quiet[row % -len(quiet)] * tuning.correction, row, tuning.site) for row in rows]
         slots, weights = (np.concatenate(column) for column in zip(*idle, strict=True))
@@ -173,6 +177,7 @@ class SlotDetector:
         return Trials(slots, weights, self._event_slots)
 
     def _event_trials(self, quiet: Complex) -> Complex:
+        """Trials of H1: these quiet slots plus the apparent site's signals during an event."""
         interference = self._adaptation.null_trials.interference(quiet * self.tuning.correction)
         rng = np.random.default_rng(self._preambles)
         sending = draw_decisions(self._apparent, 1, len(interference), rng)
@@ -183,19 +188,19 @@ class SlotDetector:
         """A site that no longer fits its model may raise the threshold, but never lower it."""
         return max(self.tuning.threshold, self._misfit_threshold)
 
-    def _try_apparent_site(self, quiet: Complex, levels: Real, frame: int) -> None:
-        """Score events on the site as it seems to be and, if that is not the rule's, idle slots too."""
+    def _score_apparent_site(self, quiet: Complex, levels: Real, frame: int) -> None:
+        """Score trials of H1 on the apparent site and, if the rule was built for another, those of H0 too."""
         tuning = self.tuning
         if self._apparent is self._site:
             self._misfit_trials, self._misfit_threshold = (), -math.inf
         else:
             trials = self._adaptation.null_trials
             slots, weights = trials.around(quiet * tuning.correction, frame, self._apparent)
-            scored = ScoredTrials(self._levelled(tuning.rule(slots), levels), weights)
+            scored = ScoredTrials(self._shifted_by_level(tuning.rule(slots), levels), weights)
             self._misfit_trials = (*self._misfit_trials, scored)[-2 * _EVENT_TRIAL_BATCHES :]
             self._misfit_threshold = upper_quantile(self._misfit_trials, self._settings.pfa)
         self._event_slots = self._event_trials(quiet)
-        detected = self._levelled(tuning.rule(self._event_slots), levels) > self.alarm_threshold
+        detected = self._shifted_by_level(tuning.rule(self._event_slots), levels) > self.alarm_threshold
         rate = np.count_nonzero(detected) / len(detected)
         self._detection_rates = (*self._detection_rates, rate)[-_EVENT_TRIAL_BATCHES:]
 

@@ -1,4 +1,4 @@
-"""What best explains the moments of a stretch of data slots: a sound site, or one of its usual faults.
+"""What best explains the moments of a stretch of data slots: a sound (healthy) site, or a usual fault.
 
 Each explanation predicts the moments (see ``learning.moments``) for each level of activity, from idle to a
 strong event. The observed moments are taken to be independent Gaussians around a prediction. Their variance
@@ -29,9 +29,9 @@ GOOD_FIT = 0.7  # chi-squared per moment; with these wide tolerances, the right 
 
 _IDLE_SCALES = np.array([0.4, 0.6, 1, 1.5])  # times the false-alarm rates
 _EVENT_SHARES = np.array([0.1, 0.2, 0.35, 0.55, 0.8, 1, 1.3, 1.7])  # of the way from them to an event's
-_NOMINAL = 2  # the level that is the model's own idle one
-_TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-_MAX_SWAPPED_ANTENNAS = 8
+_NOMINAL = 2  # the index in _IDLE_SCALES of the model's own false-alarm rates
+_TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)  # the phase shifts that are tried
+_MAX_SWAPPED_ANTENNAS = 8  # swaps are tried only among the first of these, as the pairs grow with N^2
 
 
 class Fit(NamedTuple):
@@ -57,6 +57,8 @@ class Observed:
 
 
 class Explainer:
+    """Fits explanations to one window's moments. ``sound`` is the best fit of a site with no fault."""
+
     def __init__(self, model: Model, observed: Observed) -> None:
         self._model, self._observed = model, observed
         pf, rise = model.pf, model.pd - model.pf
@@ -67,7 +69,7 @@ class Explainer:
         self._tolerances = self._tolerances_by_sensor.sum(axis=2)
         self._predictions = self._signature.terms(self._rates[:, None]).sum(axis=2)
         # An event that comes and goes within frames also spreads the slots along the line between its means.
-        step = self._signature.pull @ rise
+        step = self._signature.mean @ rise
         projection, shares = observed.projection, np.append(0 * _IDLE_SCALES, _EVENT_SHARES.clip(0, 1))
         between = np.append(np.zeros(projection.size), step[projection.rows] * step[projection.columns])
         flicker = np.outer(shares * (1 - shares), between)
@@ -78,6 +80,7 @@ class Explainer:
 
     @property
     def idle(self) -> bool:
+        """Whether a sound site fits best without an event."""
         return self.sound.level < len(_IDLE_SCALES)
 
     def with_one_rate(self, rates: Real) -> tuple[int, Fit]:
@@ -113,7 +116,7 @@ class Explainer:
     def _fault(self, cause: Cause, los: Complex, antennas: tuple[int, ...] = ()) -> Fault:
         signature, rates = self._signature_of(los), self._rates
         spread = (rates * (1 - rates)) @ (signature.ring + signature.ellipse).T
-        predictions = rates @ (signature.pull + signature.incoherent).T + spread
+        predictions = rates @ (signature.mean + signature.incoherent).T + spread
         return Fault(cause, self._best(predictions, self._tolerance(signature, rates)), los, antennas)
 
     def _changed_paths(self, level: int) -> Fault:
@@ -122,7 +125,7 @@ class Explainer:
         choices = self._signature.terms(rates, _TURNS[:, None, None])
         choices = np.concatenate([choices, 0 * choices[:1]])  # (turns and absence, moments, K)
         weights = 1 / (observed.variances + self._tolerances[level] / 4)
-        penalties = np.append(2 - 2 * np.cos(_TURNS), 4)  # a sensor stays as it was unless the data object
+        penalties = np.append(2 - 2 * np.cos(_TURNS), 4)  # a prior for leaving each sensor as it was
         chosen, residual = np.zeros(len(rates), int), observed.moments - self._predictions[level]
         for sensor in np.tile(np.argsort(-(choices[0] ** 2).sum(axis=0)), 3):
             without = residual + choices[chosen[sensor], :, sensor]
@@ -135,6 +138,7 @@ class Explainer:
         return self._observed.projection.signature(los, self._model.scatter, self._model.free_running)
 
     def _best(self, predictions: Real, tolerances: Real) -> Fit:
+        """The likeliest row of ``predictions`` (levels, moments). ``tolerances`` are their variances."""
         variances = self._observed.variances + tolerances
         chi_squared = ((self._observed.moments - predictions) ** 2 / variances).mean(axis=1)
         costs = chi_squared + np.log(variances).mean(axis=1)
@@ -152,17 +156,16 @@ class Explainer:
         rate_error = np.minimum(_RATE_ERROR * (rates - rise) + _EVENT_ERROR * rise, np.sqrt(spread))
         variance = signature.slopes(rates) ** 2 * (rate_error**2 + spread / observed.decisions)
         variance += (
-            _PHASE_ERROR * (rates * signature.pull_turned + 2 * spread * signature.ellipse_turned)
+            _PHASE_ERROR * (rates * signature.mean_turned + 2 * spread * signature.ellipse_turned)
         ) ** 2
         power = spread * (signature.ring + signature.ellipse) + rates * signature.incoherent
-        variance += (_AMPLITUDE_ERROR * (rates * signature.pull + 2 * power)) ** 2
+        variance += (_AMPLITUDE_ERROR * (rates * signature.mean + 2 * power)) ** 2
         # An error in any direction, from calibration's noise or from scatter that stays still.
         projection = observed.projection
         scatter = model.scatter * np.mean(projection.matrix**2) * projection.matrix.shape[1] / 2
         error = 1 / _CHANNEL_SLOTS + observed.still_scatter * scatter
         whole = signature.ring + signature.incoherent
         along = whole[projection.size :][projection.rows == projection.columns]  # (dimensions, K) powers
-        crossed = (along[projection.rows] + along[projection.columns]) * projection.gaussian_variances()[
-            projection.size :, None
-        ]
+        second_order = projection.gaussian_variances()[projection.size :, None]
+        crossed = (along[projection.rows] + along[projection.columns]) * second_order
         return np.asarray(variance + rates**2 * error * np.vstack([np.ones_like(along), crossed]))

@@ -1,6 +1,6 @@
 """The alarm's test for slow sensors, which weighs each frame by its statistic and not only by its decision.
 
-Slow sensors make few decisions, so each must count for all it is worth. A frame's statistic is a
+Slow sensors make few decisions, and a plain yes or no would waste their evidence. A frame's statistic is a
 log-likelihood ratio L, and ``E[exp(t L)] <= 1`` without an event for any t from 0 to 1. That is all that
 Lorden's bound needs, and it survives a cap on each frame's evidence.
 """
@@ -13,8 +13,9 @@ import numpy as np
 from receiver.core.arrays import Real
 from receiver.detection.alarm import CLEARING_LIMIT, AlarmDesign
 
-_TRUST = 0.8  # t. The bound then still holds for 14 sensors that err 1.4 times as often as they should
-# A burst that slips through, or one glitch that all sensors share, must not raise the alarm alone.
+_LLR_SCALE = 0.8  # t. The bound then still holds for 14 sensors that err 1.4 times as often as they should
+# A burst that slips through, or one glitch that all sensors share, must not raise the alarm alone. So the cap
+# makes it take at least this many frames, and this many of the sensors' decisions.
 _LEAST_FRAMES = 4.5
 _LEAST_DECISIONS = 2.2
 
@@ -25,11 +26,12 @@ class FrameAlarmDesign(AlarmDesign):
 
     frames: int  # that count as one decision
     pfa: float
-    fixed_threshold: float  # a frame under it adds nothing
+    fixed_threshold: float  # a frame under it cannot count for an event
 
     def grades(self, statistics: Real, threshold: float) -> Real:
         least, most = self.ratios[0]
-        evidence = _TRUST * np.where(statistics > self.fixed_threshold, statistics, np.minimum(statistics, 0))
+        counted = np.where(statistics > self.fixed_threshold, statistics, np.minimum(statistics, 0))
+        evidence = _LLR_SCALE * counted
         return np.asarray(np.clip((evidence / self.frames - least) / (most - least), 0, 1))
 
     @property
@@ -42,7 +44,7 @@ class FrameAlarmDesign(AlarmDesign):
             return math.inf
         rates = ((detection, self.pfa), (1 - detection, 1 - self.pfa))
         divergence = sum(given * math.log(given / without) for given, without in rates if given)
-        return self.raising_limit / min(_TRUST * divergence / self.frames, float(self.ratios[0, 1]))
+        return self.raising_limit / min(_LLR_SCALE * divergence / self.frames, float(self.ratios[0, 1]))
 
 
 def design_frame_alarm(

@@ -2,8 +2,9 @@
 
 A jammer whose power changes from slot to slot scatters more in its strong slots, in all directions, so no
 null removes that. Those slots then make nearly all the false alarms, and set a threshold far too high for the
-others. The guard probe tells each slot's level of jamming, and does not depend on the event. So the slots are
-sorted into classes by it, and each class gets the false-alarm rate from its own trials.
+others. A slot's *level* is the power in the silence after its pulse (the front end's guard probe), which
+follows the jamming and not the event. So the slots are sorted into classes by level, and each class gets a
+threshold from its own trials.
 """
 
 from collections.abc import Sequence
@@ -15,8 +16,9 @@ from receiver.core.arrays import Real
 from receiver.detection.threshold import ScoredTrials, upper_quantile
 
 _CLASSES = 3  # of equal size; five were measured to detect no more
-_PROBE_RATE = 0.02  # the classes are compared at this false-alarm rate, at which the trials are many
-_TOP_SHARE = 0.6  # of the false alarms in the top class, which has a third of them in Gaussian interference
+_COMPARED_PFA = 0.02  # the classes are compared at this false-alarm rate, which many trials exceed
+# Classes are used if the top one has more than this share of the false alarms. Gaussian noise gives it 1 / 3.
+_TOP_SHARE = 0.6
 _COMPARED_FRAMES = 48  # the newest; fewer than a quarter of these are too few to compare
 
 
@@ -37,7 +39,7 @@ def level_offsets(
         return None
     recent, recent_levels = _joined(trials[-_COMPARED_FRAMES:]), np.concatenate(levels[-_COMPARED_FRAMES:])
     edges = np.sort(recent_levels)[np.arange(1, _CLASSES) * len(recent_levels) // _CLASSES]
-    false_alarms = recent.weights * (recent.statistics > upper_quantile([recent], _PROBE_RATE))
+    false_alarms = recent.weights * (recent.statistics > upper_quantile([recent], _COMPARED_PFA))
     if not false_alarms @ (recent_levels > edges[-1]) > _TOP_SHARE * false_alarms.sum() > 0:
         return None
     (statistics, weights), classes = _joined(trials), np.searchsorted(edges, np.concatenate(levels))

@@ -1,4 +1,4 @@
-"""Deciding the slots that a burst hit, with the antennas turned away from it.
+"""Deciding the slots that a burst hit, with a null towards it.
 
 In those slots the site has one more jammer, of known covariance. A rule that whitens the interference is
 built for that, and nulls the burst as deeply as its power deserves. Its threshold comes from the same kind of
@@ -20,14 +20,14 @@ from receiver.model.site import under_interference
 from receiver.rules import build_rule
 from receiver.settings.detector import DetectorSettings
 
-_BANK_VALUES = 2**16
+_BANK_VALUES = 2**16  # random numbers that are drawn once, and reused
 
 
 class Trials(NamedTuple):
     """Slots as they would be without the burst, in the model's units."""
 
     idle: Complex
-    weights: Real  # of those
+    weights: Real  # the importance weights of the idle ones
     event: Complex
 
 
@@ -51,7 +51,7 @@ def decide_nulled(
     settings: DetectorSettings,
     frame: int,
 ) -> Nulled:
-    """``settings.rule`` must be a rule's own name."""
+    """Score the ``data`` slots that ``null`` covers. ``settings.rule`` must not be ``auto``."""
     correction = tuning.correction
     burst = correction[:, None] * np.hstack([null.steering, np.sqrt(null.leftover) * np.eye(len(correction))])
     site = under_interference(tuning.site, tuning.interference + burst @ burst.conj().T)

@@ -14,13 +14,13 @@ from receiver.kernels.compiled import kernel
 from receiver.kernels.hermitian import apply, inner
 from receiver.model import Model
 
-_LIMIT = 22.0  # nats: chance reaches it once in a year of pulses or less
-_DESIGN_SHARE = 0.7  # of the usual strength, which the test supposes
+_LIMIT = 22.0  # of the CUSUM, in nats; noise reaches it at most once in a year of pulses
+_DESIGN_SHARE = 0.7  # the test is designed for a sensor with this share of its usual strength
 _MAX_DESIGN_SNR = 3.0  # so that a strong sensor that fades is not called silent while it is still heard
-_MAX_SILENCE_STEP = 0.5  # nats for one pulse, so that a short fade is no silence
-_MAX_RETURN_STEP = 2.0  # and a burst is no return
-_USUAL_FRAMES = 64  # the usual strength follows slower fading than this...
-_LEAST_USUAL = 0.25  # ...down to this share of the calibrated power, so that a slow death is seen too
+# The most nats that one pulse adds, so that a short fade is not taken for silence, nor a burst for an answer.
+_MAX_SILENCE_STEP, _MAX_RETURN_STEP = 0.5, 2.0
+_USUAL_FRAMES = 64  # time constant with which the usual strength follows the tracked one
+_LEAST_USUAL = 0.25  # of the calibrated power: it follows no lower, so that a gradual failure is seen too
 _LEAST_SNR = 0.25  # after combining the antennas; a weaker sensor would take over ten seconds to judge
 
 
@@ -32,7 +32,7 @@ class Presence:
         self._direct = (abs(model.los) ** 2).mean(axis=0) + self.silent * _LEAST_SNR * model.noise
         self._scatter = np.array(model.scatter)
         self._least_power = _LEAST_USUAL * (self._direct + self._scatter)
-        self._usual_snr = np.zeros((2, model.sensors))
+        self._usual_snr = np.zeros((2, model.sensors))  # of the line of sight, and of the scatter
         self._los = np.ones_like(model.los.T)
         self.assume(model.interference, model.los, model.scatter, 0)
 
@@ -47,15 +47,15 @@ class Presence:
         self._precision = np.linalg.inv(interference)
         direct = (abs(los) ** 2).mean(axis=0)
         self._los = np.ascontiguousarray(np.where(direct > 0, los, 1).T)
+        # The usual strength stands still for a sensor that is silent, or suspected of it.
         gain = min(1, frames / _USUAL_FRAMES) * (~self.silent & (self._evidence < _LIMIT / 8))
         self._direct += gain * (direct - self._direct)
         self._scatter += gain * (scatter - self._scatter)
         lift = np.maximum(1, self._least_power / (self._direct + self._scatter))
-        per_power = np.vecdot(self._los, self._los @ self._precision.T).real / (abs(self._los) ** 2).mean(
-            axis=1
-        )
+        whitened = np.vecdot(self._los, self._los @ self._precision.T).real
+        snr_per_power = whitened / (abs(self._los) ** 2).mean(axis=1)
         mean_precision = self._precision.diagonal().real.mean()
-        self._usual_snr = lift * np.array([self._direct * per_power, self._scatter * mean_precision])
+        self._usual_snr = lift * np.array([self._direct * snr_per_power, self._scatter * mean_precision])
 
     def update(self, roll_call: Complex, usable: Mask) -> None:
         design = np.minimum(_DESIGN_SHARE * self._usual_snr, _MAX_DESIGN_SNR)
@@ -73,6 +73,7 @@ def _weigh(
     roll_call: Complex,
     usable: Mask,
 ) -> None:
+    """Add each usable pulse's log-likelihood ratio to its sensor's ``evidence``, and update ``silent``."""
     sensors, antennas = los.shape
     for slot in np.flatnonzero(usable):
         sensor, weighted = slot % sensors, apply(precision, roll_call[slot])

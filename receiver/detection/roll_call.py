@@ -9,11 +9,12 @@ from receiver.detection.presence import Presence
 from receiver.learning.channel_tracker import ChannelTracker
 from receiver.model import Model
 
-REVISION_FRAMES = 4  # a path that drifts half a radian in a second turns by 0.13 rad in these
-# A channel is worth a new rule once it has moved by this, as a whitened power: the first whatever the array,
-# the second for each antenna, which is above the slowest filters' own noise.
+# Between revisions of the model. A phase whose random walk is 0.5 rad in a second moves 0.13 rad in these.
+REVISION_FRAMES = 4
+# The rule is rebuilt once the whitened power of a channel's change passes the first plus N times the second.
+# The second keeps that limit above the estimation noise of the slowest filters.
 _NOTABLE_MOVE, _NOTABLE_MOVE_PER_ANTENNA = 0.02, 0.01
-_NOTABLE_SCATTER = 0.2  # of the interference
+_NOTABLE_SCATTER = 0.2  # or once its scattered power has changed by this share of the interference
 _HEARD_FRAMES = 64  # a sensor whose roll-call slots have been hit for this long is of unknown state
 
 
@@ -26,9 +27,11 @@ class RollCall:
 
     @property
     def heard(self) -> Mask:
+        """Sensors whose silence would show: they are strong enough, and had a clean slot lately."""
         return np.asarray(self.presence.judged & (self._frames - self._last_heard < _HEARD_FRAMES))
 
     def assume(self, interference: Complex) -> None:
+        """Take this (N, N) covariance for the next ``REVISION_FRAMES``."""
         self._tracker.assume(interference)
         self.presence.assume(interference, self._tracker.los, self._tracker.scatter, REVISION_FRAMES)
 
@@ -44,11 +47,10 @@ class RollCall:
         los, scatter = tracker.los * present, tracker.scatter * present
         move = (los - model.los).T
         moved = np.vecdot(move, (tracker.precisions @ move[..., None])[..., 0]).real
-        spread = abs(scatter - model.scatter) * tracker.precisions.diagonal(axis1=1, axis2=2).real.mean(
-            axis=1
-        )
+        mean_precisions = tracker.precisions.diagonal(axis1=1, axis2=2).real.mean(axis=1)
+        scatter_change = abs(scatter - model.scatter) * mean_precisions
         notable = moved.max() > _NOTABLE_MOVE + _NOTABLE_MOVE_PER_ANTENNA * model.antennas
-        unchanged = np.array_equal(present, model.los.any(axis=0) | (model.scatter > 0))
-        if unchanged and not notable and spread.max() < _NOTABLE_SCATTER:
+        same_sensors = np.array_equal(present, model.los.any(axis=0) | (model.scatter > 0))
+        if same_sensors and not notable and scatter_change.max() < _NOTABLE_SCATTER:
             return model
         return replace(model, los=los, scatter=scatter)

@@ -24,9 +24,8 @@ TRIALS_PER_FRAME = 128  # at least; scoring them adds a third to the rule's work
 _BANK_FRAMES = 512  # twice as many as a threshold rests on, so that it never holds the same signals twice
 _BANK_TRIALS = 2**17  # but no more than this, which is four times what a default threshold rests on
 _BATCH_VALUES = 2**21  # signals are drawn in batches whose largest array has this many entries, 32 MB
-_TILTS = np.linspace(
-    0, 12, 241
-)  # candidates for t; at 12, a sensor that errs once in 10,000 nearly always sends
+# The candidates for t. At 12, a sensor that errs once in 10,000 slots nearly always sends.
+_TILTS = np.linspace(0, 12, 241)
 # A tilt makes typical those patterns that have probability exp(-D) under H0, where D is its Kullback-Leibler
 # divergence from H0. These are the D of the tilts in use, as shares of -ln(pfa): from no tilt to one at which
 # sensor errors alone explain a false alarm.
@@ -41,7 +40,7 @@ class ScoredTrials(NamedTuple):
 
 
 class NullTrials:
-    """A fixed bank of sensor signals under H0, drawn once so that no frame waits for random numbers."""
+    """Trials of H0, the null hypothesis, from a bank of sensor signals that is drawn once to save time."""
 
     def __init__(self, model: Model, pfa: float, quiet_slots: int) -> None:
         # Where quiet slots are few, each serves in several trials, at evenly spaced phases.
@@ -77,11 +76,11 @@ class NullTrials:
         return self.interference(quiet) + signals, self._weights[row]
 
     def levels(self, quiet_levels: Real) -> Real:
-        """Of each trial, from those of the quiet slots."""
+        """The jammer's level in each trial, from its level in each quiet slot."""
         return np.concatenate([quiet_levels] * len(self._phases))
 
     def interference(self, quiet: Complex) -> Complex:
-        """(``per_frame``, N) from one frame's quiet slots."""
+        """The trials' interference (``per_frame``, N): one frame's quiet slots, at each of the phases."""
         return np.asarray((quiet * self._phases).reshape(self.per_frame, -1))
 
 

@@ -1,7 +1,7 @@
 """How much of an event the receiver would see, and when that is too little.
 
 The expected detection rate is the mean over the last frames, in which an erased slot and a frame without a
-beacon detect nothing. It is held against the rate at calibration, and against the least that can raise the
+beacon detect nothing. It is compared with the rate at calibration, and with the least that can raise the
 alarm. Each verdict has hysteresis, so that it does not flicker.
 """
 
@@ -13,22 +13,22 @@ from typing import Literal, NamedTuple
 Obstacle = Literal["beacon", "bursts", "switching", "weakness"]
 
 _WINDOW_S = 0.4  # shorter than the half-second event that a jammer might hide
-_LEAST_FRAMES = 4
+_LEAST_FRAMES = 4  # in a window, where frames are long
 _HOLD_WINDOWS = 5  # a warning outlasts its cause by this, so that whoever polls the status sees it
 # Shares of the calibrated detection rate. At a quarter of it, a half-second event no longer raises the alarm.
 _BLIND, _DEGRADED = 0.25, 0.6
 _RECOVERY = 1.25  # times the limit, to end a verdict
-_HEAVILY_ERASED = 1 / 3
+_HEAVILY_ERASED = 1 / 3  # of the data slots, past which a warning is given
 _MAX_UNSETTLED = 0.75  # of the frames in the hold time, as a single step pauses the alarm only briefly
 
 
 class Sight(NamedTuple):
-    """Of one frame."""
+    """How well one frame could have shown an event."""
 
-    detection: float
-    hit_share: float
-    erased_share: float
-    settled: bool
+    detection: float  # the rate that an event would have had
+    hit_share: float  # of the data slots, by bursts
+    erased_share: float  # likewise, hit and not saved by a null
+    settled: bool  # or else the alarm ignores the frame
 
 
 class Visibility:
@@ -59,7 +59,10 @@ class Visibility:
         return self._erased_for > 0
 
     def record(self, sight: Sight | None, calibrated: float, needed: float) -> None:
-        """Add a frame, or ``None`` for one that went unheard. The alarm takes a rate of ``needed``."""
+        """Add a frame, or ``None`` for one that went unheard.
+
+        ``calibrated`` is the detection rate at calibration, and ``needed`` the least that raises the alarm.
+        """
         self._sights.append(sight)
         self._settled.append(sight is None or sight.settled)
         if len(self._sights) < self._window:

@@ -16,10 +16,10 @@ from receiver.frontend.filter_bank import EDGES, MATCHED, SlotClock, filter_bank
 from receiver.frontend.matched_filter import RawSamples, filter_slots
 
 MIN_SINR = 0.3  # per slot: noise alone reaches this through a given beam once in 40 million preambles
-_MAX_CLOCK_ERROR = 100e-6
-_DELAYS_PER_SLOT = 4
-_SHORTLIST = 8
-_FFT_POINTS = 512
+_MAX_CLOCK_ERROR = 100e-6  # between the beacon's sample clock and ours
+_DELAYS_PER_SLOT = 4  # tried by the differential correlation
+_SHORTLIST = 8  # pairs of delay and carrier that are despread
+_FFT_POINTS = 512  # eight times the chips, so that next to nothing is lost between bins
 _CHIP_CHANGES = CHIPS[1:] * CHIPS[:-1]
 
 
@@ -98,6 +98,7 @@ class Acquisition:
         return anchor, omega + turn, spectrum[peak]
 
     def _confirm(self, samples: RawSamples, anchor: int, omega: float, vector: Complex) -> Fix | None:
+        """Refine a candidate's delay and carrier, and require its beacon again a frame later."""
         layout = self._layout
         slot, pulse = layout.slot_samples, layout.pulse_samples
         whitener = _whitener(self._slots(samples, anchor, omega, layout.preamble_slots))
@@ -129,6 +130,6 @@ class Acquisition:
 
 
 def _whitener(slots: Complex) -> Complex:
-    """W such that the rows of ``slots @ W`` have unit covariance. That sinks a jammer to the noise."""
+    """W such that the rows of ``slots @ W`` have unit covariance. That suppresses jammers."""
     powers, directions = np.linalg.eigh(slots.T @ slots.conj() / len(slots))
     return np.asarray(directions.conj() / np.sqrt(np.maximum(powers, 1e-9 * powers[-1] + 1e-200)))

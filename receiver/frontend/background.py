@@ -13,7 +13,7 @@ import numpy as np
 from receiver.core.arrays import Complex, Mask
 from receiver.kernels.compiled import kernel
 
-_FRAMES = 16
+_FRAMES = 16  # that the estimate rests on, a quarter of a second
 _MIN_CLEAN_SHARE = 0.25  # so a new jammer is taken in after 12 frames, which outlasts most packets
 _OUTLIER = 7  # times the mean power, which Gaussian interference passes once in a thousand slots
 _LOADING = 1e-7  # of the strongest power; keeps the covariance invertible with a dead chain or no noise
@@ -46,7 +46,7 @@ class Background:
         hit_frames = len(self._clean_slots) - self.slots / self._frame_slots
         return hit_frames >= (1 - _MIN_CLEAN_SHARE) * _FRAMES
 
-    def caution(self, antennas: int) -> float:
+    def derating(self, antennas: int) -> float:
         """Scales a whitened power so that it stays under 1 in clean slots, despite this estimate's error."""
         if self.slots < 2 * antennas:
             return 0.0

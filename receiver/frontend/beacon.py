@@ -18,7 +18,8 @@ from receiver.kernels.hermitian import apply, inner, invert, scatter_matrix
 
 CHIPS = np.array(BEACON_CHIPS, dtype=float)
 MIDDLE_CHIP = len(CHIPS) // 2
-_LEVER = float(np.sum((np.arange(len(CHIPS)) - MIDDLE_CHIP) ** 2))
+# The sum of t^2 over the chips, with t counted from the middle one: the denominator of a least-squares slope.
+_SUM_SQUARED_TIMES = float(np.sum((np.arange(len(CHIPS)) - MIDDLE_CHIP) ** 2))
 _LOADING = 1e-7  # of the strongest power; keeps the covariance invertible with a dead chain or no noise
 
 
@@ -82,8 +83,9 @@ def read(seen: Observation, expected: Complex, pulse: int) -> Reading:
     beam = apply(seen.precision, expected)
     heard = inner(beam, seen.beacon)
     power = heard.real**2 + heard.imag**2
-    optimism = (1 - len(expected) / len(seen.slots)) ** -2  # of a beam fitted to the noise it is judged on
-    sinr = power / inner(beam, expected).real / optimism
+    # A beam that is fitted to the same noise that it is judged on overstates its SINR by this factor.
+    bias = (1 - len(expected) / len(seen.slots)) ** -2
+    sinr = power / inner(beam, expected).real / bias
     # The short edge windows let in interference that the matched filter rejects, so their noise is measured.
     edge, edge_noise = inner(beam, seen.edges), 0.0
     for chip in range(chips):
@@ -95,9 +97,9 @@ def read(seen: Observation, expected: Complex, pulse: int) -> Reading:
         phase=math.atan2(heard.imag, heard.real),
         sinr=sinr,
         delay=EDGE_SAMPLES * (edge * np.conj(heard)).real / power + seen.rounding,
-        slope=chips * (inner(beam, seen.ramp) * np.conj(heard)).imag / power / _LEVER,
+        slope=chips * (inner(beam, seen.ramp) * np.conj(heard)).imag / power / _SUM_SQUARED_TIMES,
         phase_variance=1 / (2 * chips * sinr),
         delay_variance=EDGE_SAMPLES * max(pulse / sinr, EDGE_SAMPLES * edge_noise / power) / (2 * chips),
-        slope_variance=1 / (2 * _LEVER * sinr),
-        expected_sinr=inner(beam, expected).real / optimism,
+        slope_variance=1 / (2 * _SUM_SQUARED_TIMES * sinr),
+        expected_sinr=inner(beam, expected).real / bias,
     )

@@ -56,7 +56,7 @@ class BurstFinder:
 
     def _powers(self, views: Complex, leaking: Real) -> tuple[Real, Real]:
         background = self._background
-        scale = background.caution(views.shape[2]) / views.shape[2]
+        scale = background.derating(views.shape[2]) / views.shape[2]
         parts = views.view(np.float32)
         return _probe_powers(parts, background.covariances, scale, leaking, self._layout.preamble_slots)
 

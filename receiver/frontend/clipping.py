@@ -6,7 +6,7 @@ from receiver.core.arrays import Samples
 from receiver.kernels.compiled import kernel
 
 _PILE = 8  # fewer equal extremes than this happen by chance among small integers
-_COLUMNS = 128
+_COLUMNS = 128  # the quick look takes the extremes of this many interleaved columns, which vectorises
 
 
 def clipped_values(samples: Samples) -> int:
@@ -30,7 +30,7 @@ def _pile_at_top(values: Samples) -> int:
 
 @kernel
 def _extremes_repeat(values: Samples) -> bool:
-    """A quick look that clears nearly every sound frame: does an extreme recur in three of the columns?"""
+    """A quick look that clears most unclipped frames: does an extreme recur in three of the columns?"""
     highs, lows = values[:_COLUMNS].copy(), values[:_COLUMNS].copy()
     rows = values[: len(values) // (4 * _COLUMNS) * 4 * _COLUMNS].reshape(-1, 4, _COLUMNS)
     for row in range(len(rows)):

@@ -6,7 +6,7 @@ from receiver.core.arrays import Complex, Mask, Real
 
 
 class Preamble(NamedTuple):
-    """A beacon came where it should, which also confirms the frame just before it."""
+    """A beacon came where it should, or was hidden by interference. This confirms the frame before it."""
 
     quiet: Complex  # (quiet slots, N)
     hit: Mask  # (quiet slots,) by a burst
@@ -17,7 +17,7 @@ class Preamble(NamedTuple):
 
 
 class Null(NamedTuple):
-    """Data slots that one emitter hit, and that are usable away from its direction."""
+    """Data slots that one emitter hit, and that are usable with a null towards it."""
 
     slots: Mask  # (data slots,)
     steering: Complex  # (N, r), r < N: in its directions, its covariance is steering steering^H
@@ -30,11 +30,11 @@ class Bursts(NamedTuple):
     roll_call: Mask  # the slots that are hit
     data: Mask  # likewise
     nulls: tuple[Null, ...]
-    probe_powers: Real  # (probes, slots after the beacon) over the background, which is what showed them
+    probe_powers: Real  # (probes, slots after the beacon) whitened by the background
 
     @property
     def erased(self) -> Mask:
-        """The data slots that are hit beyond repair."""
+        """The data slots that are hit, and that no null saves."""
         erased = self.data.copy()
         for null in self.nulls:
             erased &= ~null.slots

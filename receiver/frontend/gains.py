@@ -4,8 +4,8 @@ import numpy as np
 
 from receiver.core.arrays import Complex, Mask
 
-_MIN_CLARITY = 25  # a chain's beacon power over its uncertainty, under which their ratio would be noise
-_DEAF = 0.1  # of the beacon amplitude that a chain should have
+_MIN_SNR = 25  # a chain's beacon power over its error variance, under which its gain is not measured
+_DEAF = 0.1  # such a chain is deaf if it has under this share of the beacon amplitude that it should
 
 
 def chain_gains(beacon: Complex, uncertainty: Complex, stored: Complex) -> tuple[Complex, Mask]:
@@ -18,12 +18,12 @@ def chain_gains(beacon: Complex, uncertainty: Complex, stored: Complex) -> tuple
     beam = np.linalg.solve(uncertainty, np.column_stack([stored, beacon]))
     common = np.vdot(beam[:, 0], beacon) / np.vdot(beam[:, 0], stored)
     departure = beacon - common * stored
-    surprise = np.vdot(beam[:, 1] - common * beam[:, 0], departure).real
-    noise = 2 * len(stored)  # twice what chance gives on average
-    trust = 1 - noise / surprise if surprise > noise else 0.0
-    heard = common * stored + trust * departure
+    chi_squared = np.vdot(beam[:, 1] - common * beam[:, 0], departure).real
+    noise_level = 2 * len(stored)  # twice its mean when the gains are unchanged
+    kept_share = 1 - noise_level / chi_squared if chi_squared > noise_level else 0.0
+    heard = common * stored + kept_share * departure
     typical = np.linalg.norm(beacon) / np.linalg.norm(stored)
-    clear = np.minimum(abs(beacon), typical * abs(stored)) ** 2 > _MIN_CLARITY * uncertainty.diagonal().real
-    fallback = typical * np.exp(1j * np.angle(common)) if trust else common
-    deaf = ~clear & (abs(beacon) < _DEAF * typical * abs(stored))
-    return np.divide(heard, stored, out=np.full(len(stored), fallback), where=clear), deaf
+    measurable = np.minimum(abs(beacon), typical * abs(stored)) ** 2 > _MIN_SNR * uncertainty.diagonal().real
+    fallback = typical * np.exp(1j * np.angle(common)) if kept_share else common
+    deaf = ~measurable & (abs(beacon) < _DEAF * typical * abs(stored))
+    return np.divide(heard, stored, out=np.full(len(stored), fallback), where=measurable), deaf

@@ -68,9 +68,8 @@ def _filter(
     width = 2 * antennas
     together = max(1, WIDTH // width)  # samples per vector
     offsets, taps = _taps(width, together, omega, shape)
-    if anchor + math.floor(start + 0.5) < 0 or anchor + start + (slots - 1) * spacing + length + WIDTH > len(
-        samples
-    ):
+    reach = anchor + start + (slots - 1) * spacing + length + WIDTH
+    if anchor + math.floor(start + 0.5) < 0 or reach > len(samples):
         raise IndexError("the slots reach outside the samples")
     chunks = -(-width // WIDTH)  # vectors per sample
     partial = scratch(slots * chunks + 1, np.float32)  # each slot's sums, still apart by sample in the vector
@@ -97,7 +96,7 @@ def _filter(
                 (slot * chunks + chunk) * WIDTH,
                 total * mixer.real + swap_pairs(total) * signs * mixer.imag,
             )
-    # Each store spills into the next slot's place, and the next store mends that.
+    # Each store spills into the next slot's place, and the next store overwrites that.
     filtered = np.empty(slots * width + WIDTH, np.float32)
     for slot in range(slots):
         for chunk in range(chunks):

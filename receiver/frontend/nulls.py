@@ -1,7 +1,7 @@
-"""Which hit slots can be saved by looking away from the emitter.
+"""Which hit slots can be saved by a null towards the emitter.
 
 An emitter comes from one direction: the principal eigenvector of the whitened probes in the slots that it
-hits. Emitters are peeled off one by one. The middle of the longest burst gives a first direction, the slots
+hits. Emitters are found one at a time. The middle of the longest burst gives a first direction, the slots
 that are clean without that direction are that emitter's, and together they give it more exactly. Slots that
 no emitter explains stay erased.
 """
@@ -22,7 +22,7 @@ from receiver.kernels.hermitian import whitener
 
 _MAX_EMITTERS = 3  # in a frame; each costs the detector a rule and a threshold
 _MAX_RANK = 3  # of one null, for emitters that overlap
-_SEED_SLOTS = 24
+_SEED_SLOTS = 24  # from the middle of a burst, which give the first direction
 _MIN_SLOTS = 12  # fewer give no sure direction, and are not worth a rule
 _LEAST_POWER = 1e-3  # of the noise; keeps an estimate positive
 _SCATTER = 0.1  # of an emitter's power, what may lie outside its direction: a Rician factor of 10 dB

@@ -25,8 +25,8 @@ from receiver.frontend.tone_fit import subtract_tones
 from receiver.frontend.tones import LOOKS, Tone, ToneFinder
 from receiver.frontend.tracking import Tracker
 
-# Frames between looks for tones. It looks in every frame just after lock, and while the quiet slots stay hit,
-# so that a new tone is subtracted before it could become background.
+# Frames between searches for tones. Every frame is searched just after lock, and while the quiet slots stay
+# hit, so that a new tone is subtracted before it could become background.
 _LOOK_EVERY = 8
 
 

@@ -2,8 +2,8 @@
 
 The power is modelled as piecewise constant: in each slot, the mean of some complex Gaussian values whose
 variance is one of a few levels, the lowest being the clean one. The Viterbi algorithm finds the likeliest
-path through the levels when each change has a cost. So one slot is enough for a strong impulse, a weak packet
-is found over tens of slots.
+path through the levels when each change has a cost. So one slot is enough for a strong impulse, and a weak
+packet is found over tens of slots.
 """
 
 import numpy as np
@@ -11,14 +11,14 @@ import numpy as np
 from receiver.core.arrays import Mask, Real
 from receiver.kernels.compiled import inlined, kernel
 
-# The states: clean, a burst's levels, and a pause within a keyed or pulsed burst.
+# The power of each state: clean, a burst's levels, and a pause within a keyed or pulsed burst.
 _LEVELS = np.array([1, 1.6, 4, 20, 400, 1])
 _LOG_LEVELS = np.log(_LEVELS)
 _CLEAN, _PAUSE = 0, len(_LEVELS) - 1
 _ONSET_COST = 16.0  # nats, so noise alone begins a burst about once in e^16 slots
 _CHANGE_COST = 6.0  # to another level of a burst, or out of a pause
 _PAUSE_COST = 0.2  # for each slot, so that a pause of over 50 slots is the burst's end
-# The edges of a weak burst are uncertain. This many values' worth of slots are added to each side.
+# The edges of a weak burst are uncertain. By state, this over ``values`` slots are added to each side.
 _MARGINS = np.array([0, 24, 8, 0, 0, 0])
 
 

@@ -26,10 +26,10 @@ from receiver.kernels.hermitian import invert
 from receiver.kernels.lanes import WIDTH, lane_sum, like, load, store, swap_pairs
 
 _TERMS = 5  # of the polynomial
-_TERM_PRIOR = 0.1  # the power expected in each term, as a share of the one before, over...
-_PRIOR_SLOTS = 256  # ...this many slots to either side of the middle
+# The ridge prior: this many slots from the middle, each term has this share of the power of the one before.
+_PRIOR_SLOTS, _TERM_PRIOR = 256, 0.1
 _STRETCH = 8  # slots that share a weight and an amplitude in the fit
-_SWEEPS = 2
+_SWEEPS = 2  # of the backfitting
 _SEARCH_STEPS = 8  # of frequency, within one over the length of the slots
 _CARRIER_CYCLES = 16  # over the data slots: nearer to the carrier than this, the sensors' mean would leak in
 
@@ -74,6 +74,7 @@ def subtract_tones(
 
 @allocating
 def _inverse_powers(views: Complex) -> Real:
+    """(views, stretches) one over the mean power: the weights of the fit."""
     count, slots, antennas = views.shape
     weights = np.zeros((count, -(-slots // _STRETCH)))
     for view in range(count):

@@ -12,13 +12,13 @@ import numpy as np
 
 from receiver.core.arrays import Complex, Real, Samples
 
-MAX_TONES = 8
-LOOKS = 3
+MAX_TONES = 8  # that are subtracted; of more, those that disturb the slots most
+LOOKS = 3  # periodograms in a row in which a line must stand
 _MAX_SAMPLES = 4096  # in one look
 _FLOOR_BINS = 32  # the floor is the median of this many, since a jammer's spectrum is not flat
 # In one look, a bin of noise passes x times the median with probability 2^-x.
 _FALSE_LINE_BITS = 30
-_NEGLIGIBLE = 0.1  # of the noise power, in the matched filter and in every probe
+_NEGLIGIBLE = 0.1  # a tone under this share of the noise in the matched filter and every probe is left alone
 
 
 class Tone(NamedTuple):

@@ -32,7 +32,7 @@ _MAX_DELAY = 1.3  # samples; two lost ones must fail it, while rounding to whole
 _MAX_PHASE = 0.5  # radians; one lost sample turns the default carrier by 1.57
 _MAX_ALIAS_EVIDENCE = 12.0  # log-odds, by CUSUM, that the carrier is a whole frame rate off
 _SLOPE_MODEL_VARIANCE = 0.03  # turns per frame, squared; keeps one strong beacon from deciding that alone
-_AVERAGED_BEACONS = 16  # for the SINR and the phase jitter
+_AVERAGED_BEACONS = 16  # in the running means of the SINR and the phase jitter
 _MAX_COASTED_FRAMES = 8  # by then the frequency's walk alone has turned the default frame by half a radian
 
 _STATE = np.dtype(
@@ -81,7 +81,7 @@ class Tracker:
         return self._clock
 
     def follow(self, slots: Complex, edge_slots: Complex) -> bool:
-        """Take in a preamble's matched and edge views. False if the beacon is not as it should be."""
+        """Take in a preamble's matched and edge views. False if lock ends; a hidden beacon is no reason."""
         self._clock = None
         return _follow(slots, edge_slots, self._states, self.beacon, self.beacon_covariance)
 
@@ -131,7 +131,8 @@ def _follow(slots: Complex, edge_slots: Complex, states: Any, beacon: Complex, c
     reading = read(seen, seen.beacon if first else beacon, state.pulse_samples)
     if not reading.sinr > MIN_SINR:
         state.coasted += 1
-        hidden = not first and reading.expected_sinr < 3 * MIN_SINR  # the reading scatters that much
+        # Hidden, not missing: under this interference, even the usual beacon could read as low as this.
+        hidden = not first and reading.expected_sinr < 3 * MIN_SINR
         return bool(hidden and state.coasted <= _MAX_COASTED_FRAMES)
     if first:
         phase = cmath.phase(inner(apply(seen.precision, beacon), seen.beacon))

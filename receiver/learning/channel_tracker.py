@@ -6,7 +6,7 @@ path's length drifts) or as a whole (slow fading, a moved antenna).
 
 Estimator: multiple-model adaptive estimation. A bank of first-order filters runs for each sensor, from one
 that barely moves to one that follows nearly every pulse, and the one that has lately predicted best is
-believed. A free-running sensor's pulse has an unknown phase, which is replaced by its posterior mean (online
+used. A free-running sensor's pulse has an unknown phase, which is replaced by its posterior mean (online
 EM). nu_k follows the prediction errors by Fisher scoring.
 """
 
@@ -25,10 +25,11 @@ from receiver.model import Model
 _GAINS = 1 / np.array(
     [(1024, np.inf), (256, 24), (128, 8), (128, 3), (32, np.inf), (14, np.inf), (6, np.inf), (2.5, np.inf)]
 )
-_HANDICAPS = np.array([0, 2, 2.5, 3, 3, 3, 3, 3])  # nats; without evidence, a site is taken to stand still
-_SCORE_MEMORY = 128  # pulses
+# Each filter's negative log prior, in nats. Without evidence, a site is taken to stand still.
+_PRIOR_COSTS = np.array([0, 2, 2.5, 3, 3, 3, 3, 3])
+_SCORE_MEMORY = 128  # pulses; a filter's score is its log-likelihood with this time constant
 _LOST = 24.0  # nats behind the best, after which a filter restarts from the best one's estimate
-_SCATTER_GAIN = 1 / 256
+_SCATTER_GAIN = 1 / 256  # the share of its error that nu takes in from each pulse
 
 
 class ChannelTracker:
@@ -76,7 +77,7 @@ class ChannelTracker:
 
     @property
     def _best(self) -> NDArray[np.intp]:
-        return np.asarray(np.argmax(self._scores - _HANDICAPS, axis=1))
+        return np.asarray(np.argmax(self._scores - _PRIOR_COSTS, axis=1))
 
 
 @kernel
@@ -96,22 +97,22 @@ def _update(
         bank, score, precision = filters[sensor], scores[sensor], precisions[sensor]
         best = 0
         for candidate in range(count):
-            if score[candidate] - _HANDICAPS[candidate] > score[best] - _HANDICAPS[best]:
+            if score[candidate] - _PRIOR_COSTS[candidate] > score[best] - _PRIOR_COSTS[best]:
                 best = candidate
         weighted = apply(precision, pulse)
         energy, expected = inner(pulse, weighted).real, apply(precision, bank[best])
-        # Huber's weight, for a burst that the probes missed. A channel that merely turned is not past it.
+        # Huber's weight, for a burst that the probes missed. A mere change of phase stays under ``usual``.
         usual = antennas + 4 * math.sqrt(antennas) + 6 + 4 * inner(bank[best], expected).real
-        trust = min(1.0, usual / energy) if energy > 0 else 1.0
+        weight = min(1.0, usual / energy) if energy > 0 else 1.0
         turn = _pulse_phase(inner(bank[best], weighted), free_running[sensor])
-        excess = _scatter_step(precision, weighted, expected, turn, trust)
+        excess = _scatter_step(precision, weighted, expected, turn, weight)
         scatter[sensor] += _SCATTER_GAIN * (assumed[sensor] + excess - scatter[sensor])
         for candidate in range(count):
             channel = bank[candidate]
             match, power = inner(channel, weighted), inner(channel, apply(precision, channel)).real
             fit = _log_bessel(2 * abs(match)) if free_running[sensor] else 2 * match.real
-            score[candidate] += trust * (fit - power) - score[candidate] / _SCORE_MEMORY
-            gain, phase_gain = trust * _GAINS[candidate, 0], trust * _GAINS[candidate, 1]
+            score[candidate] += weight * (fit - power) - score[candidate] / _SCORE_MEMORY
+            gain, phase_gain = weight * _GAINS[candidate, 0], weight * _GAINS[candidate, 1]
             step = 0.0 if free_running[sensor] else phase_gain * match.imag / max(power, abs(match), 1.0)
             rotation, aligned = cmath.rect(1 - gain, step), gain * _pulse_phase(match, free_running[sensor])
             for antenna in range(antennas):
@@ -136,7 +137,7 @@ def _log_bessel(x: float) -> float:
 
 @inlined
 def _scatter_step(
-    precision: Complex, weighted: Complex, expected: Complex, turn: complex, trust: float
+    precision: Complex, weighted: Complex, expected: Complex, turn: complex, weight: float
 ) -> float:
     """The score of nu over its information: ``(E|P e|^2 - tr P) / tr P^2`` for the prediction error e."""
     error = trace = information = 0.0
@@ -146,11 +147,12 @@ def _scatter_step(
         trace += precision[row, row].real
         for column in range(len(weighted)):
             information += precision[row, column].real ** 2 + precision[row, column].imag ** 2
-    return min(error * trust - trace, 8 * trace) / information  # a jump of the channel is not scatter
+    return min(error * weight - trace, 8 * trace) / information  # a jump of the channel is not scatter
 
 
 @inlined
 def _restart_lost(bank: Complex, score: Real) -> None:
+    """Make the scores relative to the best, and restart from its estimate each filter that is far behind."""
     leader = 0
     for candidate in range(len(score)):
         leader = candidate if score[candidate] > score[leader] else leader

@@ -26,7 +26,7 @@ class Projection:
         whitener = np.linalg.inv(np.linalg.cholesky(covariance + loading * np.eye(len(covariance))))
         signals = whitener @ real_vectors(np.hstack([los, 1j * los]))
         self.matrix: Real = np.linalg.eigh(signals @ signals.T)[1].T[::-1][:dimensions] @ whitener
-        self.size = len(self.matrix)
+        self.size = len(self.matrix)  # dimensions kept
         self.rows, self.columns = np.triu_indices(self.size)
         self._white = (self.matrix @ self.matrix.T)[self.rows, self.columns, None] / 2
 
@@ -40,14 +40,15 @@ class Projection:
         return np.concatenate([np.ones(self.size), 1.0 + (self.rows == self.columns)])
 
     def signature(self, los: Complex, scatter: Real, free_running: Mask) -> "Signature":
+        """The terms that sensors with these channels add to the moments."""
         along, across = (self.matrix @ real_vectors(los * turn) for turn in (1, 1j))
         rows, columns, locked = self.rows, self.columns, ~free_running
         square, turned = along[rows] * along[columns], across[rows] * across[columns]
         twist = along[rows] * across[columns] + across[rows] * along[columns]
         none = np.zeros_like(along)
         return Signature(
-            pull=np.vstack([along * locked, 0 * square]),
-            pull_turned=np.vstack([across * locked, 0 * square]),
+            mean=np.vstack([along * locked, 0 * square]),
+            mean_turned=np.vstack([across * locked, 0 * square]),
             ring=np.vstack([none, (square + turned) / 2 * locked]),
             ellipse=np.vstack([none, (square - turned) / 2 * locked]),
             ellipse_turned=np.vstack([none, twist / 2 * locked]),
@@ -57,14 +58,16 @@ class Projection:
 
 @dataclass(frozen=True)
 class Signature:
-    """Each sensor's terms (moments, K). Turned by phi, a locked one adds
+    """Each sensor's terms (moments, K). With its phase shifted by phi, a locked one adds
 
-    ``p (cos(phi) pull + sin(phi) pull_turned)`` and
-    ``p (1 - p) (ring + cos(2 phi) ellipse + sin(2 phi) ellipse_turned)``.
+    ``p (cos(phi) mean + sin(phi) mean_turned)`` to the mean, and
+    ``p (1 - p) (ring + cos(2 phi) ellipse + sin(2 phi) ellipse_turned)`` to the covariance.
+
+    ``ring`` is the circular (proper) part of that covariance, and ``ellipse`` the improper part.
     """
 
-    pull: Real
-    pull_turned: Real
+    mean: Real
+    mean_turned: Real
     ring: Real
     ellipse: Real
     ellipse_turned: Real
@@ -72,10 +75,10 @@ class Signature:
 
     def terms(self, rates: Real, phases: Real | float = 0.0) -> Real:
         """(..., moments, K): what each sensor adds, for rates and phases that broadcast to (..., 1, K)."""
-        mean = np.cos(phases) * self.pull + np.sin(phases) * self.pull_turned
+        shift = np.cos(phases) * self.mean + np.sin(phases) * self.mean_turned
         spread = self.ring + np.cos(2 * phases) * self.ellipse + np.sin(2 * phases) * self.ellipse_turned
-        return np.asarray(rates * (mean + self.incoherent + (1 - rates) * spread))
+        return np.asarray(rates * (shift + self.incoherent + (1 - rates) * spread))
 
     def slopes(self, rates: Real) -> Real:
         """The derivative of ``terms`` by each rate."""
-        return np.asarray(self.pull + self.incoherent + (1 - 2 * rates) * (self.ring + self.ellipse))
+        return np.asarray(self.mean + self.incoherent + (1 - 2 * rates) * (self.ring + self.ellipse))

@@ -13,7 +13,7 @@ from receiver.rules.moments import real_matrix, real_vectors
 
 _MAX_DIMENSIONS = 32  # real ones; with more, the strongest are used
 _EDGE = 1e-4  # a rate is never taken for exactly 0 or 1, which no finite recording can show
-_STEPS = 8
+_STEPS = 8  # of Gauss-Newton
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Rates:
 
 @dataclass(frozen=True, kw_only=True)
 class KnownSite:
+    """All but the rates, and how well it is known."""
+
     los: Complex  # (N, K)
     scatter: Real
     free_running: Mask
@@ -41,9 +43,10 @@ def estimate_rates(data: Complex, site: KnownSite) -> Rates:
     signature = projection.signature(site.los, site.scatter, site.free_running)
     shape = projection.gaussian_variances()
 
+    # Start from the best rate that all sensors share.
     common = np.linspace(0.005, 0.995, 100)[:, None]
     spread = (signature.ring + signature.ellipse).sum(axis=1)
-    predicted = common * ((signature.pull + signature.incoherent).sum(axis=1) + (1 - common) * spread)
+    predicted = common * ((signature.mean + signature.incoherent).sum(axis=1) + (1 - common) * spread)
     rates = np.full(sensors, common[np.argmin(((predicted - observed) ** 2 / shape).sum(axis=1)), 0])
     for _ in range(_STEPS):
         typical = rates.mean()

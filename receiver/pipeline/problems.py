@@ -44,11 +44,8 @@ def find_problems(detector: Detector, site: Site, visibility: Visibility) -> lis
 
 def _sight(site: Site, visibility: Visibility) -> Iterator[str]:
     if obstacle := visibility.obstacle:
-        lead = (
-            "The receiver is blind"
-            if visibility.blind
-            else "Detection has fallen far below its calibrated rate"
-        )
+        degraded = "Detection has fallen far below its calibrated rate"
+        lead = "The receiver is blind" if visibility.blind else degraded
         misfit = site.fault and obstacle == "weakness"
         yield f"{lead}: {'the site is not as it was calibrated.' if misfit else _OBSTACLES[obstacle]}"
     if visibility.heavily_erased:
