@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.core.arrays import Complex, Mask, Real
+from receiver.core.errors import InputError
 from receiver.core.frame import BEACON_CHIPS
 from receiver.detection.covariance import Change
 from receiver.detection.interference import Interference, fit_interference
@@ -242,7 +243,10 @@ class Adaptation:
         if self._rule_adapts:
             assumed = replace(site, interference=covariance, jammer_steering=fitted.steering)
         if assumed is not self._model:
-            rule = build_rule(self._rule_name, assumed, self._settings.threads)
+            try:
+                rule = build_rule(self._rule_name, assumed, self._settings.threads)
+            except InputError:  # a linear rule has no direction once every sensor is silent or stuck
+                rule = build_rule("adaptive-igmm", assumed)
         return Tuning(
             site=site,
             interference=covariance,

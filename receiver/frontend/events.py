@@ -60,7 +60,7 @@ class Break(NamedTuple):
 
 
 class Unheard(NamedTuple):
-    """A frame's worth of samples went by without a beacon."""
+    """A frame's worth of samples went by without a beacon, or held NaN."""
 
 
 Event = Preamble | Frame | Break | Unheard

@@ -1,6 +1,7 @@
 """The state machine that turns blocks of samples into frames."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -73,14 +74,17 @@ class FrontEnd:
         self._reader.leakage = leakage
 
     def push(self, block: Block) -> list[Event]:
+        return list(self.events(block))
+
+    def events(self, block: Block) -> Iterator[Event]:
+        """Like ``push``, but one by one, so that ``allow_for`` takes effect within a block. Take them all."""
         samples = block.samples
-        events: list[Event] = []
         if self._expected is not None and (block.after_gap or block.index != self._expected):
             self.counters["gaps"] += 1
             self.counters["samples_lost"] += max(0, block.index - self._expected)
-            events += self.interrupt()
+            yield from self.interrupt()
         elif self._window is not None and self._window.samples.dtype != samples.dtype:
-            events += self.interrupt()
+            yield from self.interrupt()
         self._expected = block.index + len(samples)
         self.counters["samples"] += len(samples)
         if samples.dtype.kind == "f" and not (finite := np.isfinite(samples)).all():
@@ -89,8 +93,7 @@ class FrontEnd:
             capacity = _WINDOW_FRAMES * self._layout.samples
             self._window = SampleWindow.before(samples, block.index, self._acquisition.reach_back, capacity)
             self._resume_search(block.index)
-        self._consume(samples, block.index, self._window, events)
-        return events
+        yield from self._consume(samples, block.index, self._window)
 
     def interrupt(self) -> list[Event]:
         """The stream has ended or broken off: forget the samples held, and search afresh in the next ones."""
@@ -98,28 +101,28 @@ class FrontEnd:
         searched_to = self._search_from if self._anchor is None else self._anchor
         return self._lose_lock(faulty=False) + self._pass_over(window.end - searched_to if window else 0)
 
-    def _consume(self, samples: Samples, index: int, window: SampleWindow, events: list[Event]) -> None:
+    def _consume(self, samples: Samples, index: int, window: SampleWindow) -> Iterator[Event]:
         """Copy the samples through the window, but for the middle of a long block, which is read in place."""
         end = index + len(samples)
         in_place = samples.flags.c_contiguous and samples.flags.writeable
         while window.end < end:
             keep_from = self._search_from - self._history
             if in_place and index <= keep_from and self._needed <= end - SPARE_ROWS:
-                self._work(SampleWindow(samples, index, end - SPARE_ROWS), events)
+                yield from self._work(SampleWindow(samples, index, end - SPARE_ROWS))
                 window.first = window.end = self._search_from - self._history
             else:
                 window.extend(samples[window.end - index : self._needed - index], keep_from)
-                self._work(window, events)
+                yield from self._work(window)
 
-    def _work(self, window: SampleWindow, events: list[Event]) -> None:
+    def _work(self, window: SampleWindow) -> Iterator[Event]:
         """Take every step whose samples have come."""
         while window.end >= self._needed:
             if self._anchor is None:
-                events += self._search(window)
+                yield from self._search(window)
             elif self._preamble is None:
-                self._follow(window, self._anchor, events)
+                yield from self._follow(window, self._anchor)
             else:
-                self._finish(window, self._anchor, self._preamble, events)
+                yield self._finish(window, self._anchor, self._preamble)
 
     def _lose_lock(self, faulty: bool) -> list[Event]:
         was_locked, self.locked = self.locked, False
@@ -148,23 +151,21 @@ class FrontEnd:
         self._needed = self._anchor + self._preamble_reach
         return []
 
-    def _follow(self, window: SampleWindow, anchor: int, events: list[Event]) -> None:
+    def _follow(self, window: SampleWindow, anchor: int) -> list[Event]:
         self._preamble = self._reader.preamble(window, anchor)
         if self._preamble is not None or not self.locked:
             # Lost samples make the next beacon early, so a search after a loss starts right behind this one.
             self._search_from = anchor + self._beacon_span
         if self._preamble is None:
             self.counters["lock_losses"] += self.locked
-            events += self._lose_lock(faulty=True)
             self._resume_search(self._search_from)
-        else:
-            self.locked, self._needed = True, anchor + self._reader.reach()
-            events.append(self._preamble)
+            return self._lose_lock(faulty=True)
+        self.locked, self._needed = True, anchor + self._reader.reach()
+        return [self._preamble]
 
-    def _finish(self, window: SampleWindow, anchor: int, preamble: Preamble, events: list[Event]) -> None:
-        if (frame := self._reader.frame(window, anchor, preamble)) is None:
-            self.counters["frames_dropped"] += 1
-        else:
-            events.append(frame)
+    def _finish(self, window: SampleWindow, anchor: int, preamble: Preamble) -> Event:
+        frame = self._reader.frame(window, anchor, preamble)
+        self.counters["frames_dropped"] += frame is None
         self._anchor, self._preamble = anchor + self._tracker.advance(), None
         self._needed = self._anchor + self._preamble_reach
+        return frame or Unheard()

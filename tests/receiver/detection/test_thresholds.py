@@ -70,7 +70,7 @@ def test_correlated_sensors_raise_the_threshold_as_they_should():
 
 def tracked(model, pfa):
     rng, trials, rule = np.random.default_rng(0), NullTrials(model, pfa, 64), make_rule("nlos", model)
-    made = (trials.around(paper.gaussian(rng, 64, model.antennas), frame) for frame in range(256))
+    made = (trials.around(paper.gaussian(rng, 64, model.antennas), frame, model) for frame in range(256))
     return upper_quantile([(rule(slots), weights) for slots, weights in made], pfa)
 
 
@@ -90,5 +90,5 @@ def test_the_bank_of_trials_stays_small(antennas, sensors, quiet_slots):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 250e6
-    _, weights = trials.around(np.zeros((quiet_slots, antennas)), 1000)
+    _, weights = trials.around(np.zeros((quiet_slots, antennas)), 1000, model)
     assert weights.mean() == pytest.approx(1, abs=0.2)
