@@ -17,6 +17,7 @@ class Verdict(NamedTuple):
     erased: Mask  # (data slots,)
     detection: float  # the share of these statistics with which an event would have been detected
     sending: Real | None = None  # (K,) with one statistic for the frame: each sensor's chance of having sent
+    path_error: float = 0.0  # likewise: what the model's paths have wrong, as a share of their power
 
     @property
     def counted(self) -> Mask:

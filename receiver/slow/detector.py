@@ -140,7 +140,8 @@ class FrameDetector:
             )
         self._fusion, finding = self._fusion.after(slots, view, self._settings.prior)
         detection = self._fusion.detection(self.alarm_threshold)
-        return Verdict(np.array([finding.statistic]), ~view.slots, detection, finding.sending)
+        path_error = self._fusion.conditions.path_error.share
+        return Verdict(np.array([finding.statistic]), ~view.slots, detection, finding.sending, path_error)
 
 
 def _usable(bursts: Bursts, correction: Complex) -> View | None:

@@ -1,8 +1,8 @@
-"""How the sensors' paths depart from the model, learned from the frames themselves.
+"""How the frames depart from the model, learned from the frames themselves.
 
 Slow fading and drift of a few percent hide in one slot's noise, so calibration cannot time or measure them.
-They do show in a frame's average. Each frame is therefore fused with the present estimate and with a step
-less and a step more. CUSUM tests on the likelihoods of those three move the estimate.
+They do show in a frame's average. Each frame is therefore fused with the present estimate and with one of
+its parameters a step less and a step more. CUSUM tests on those three likelihoods move the estimate.
 """
 
 from typing import NamedTuple
@@ -12,18 +12,27 @@ import numpy as np
 from receiver.core.arrays import Real
 from receiver.model import Model
 
-_SHARES = 1e-3 * 10 ** (np.arange(8) / 2)  # from 2 degrees of phase to every phase being wrong
-_LASTING = np.linspace(0, 1, 4)
-# In nats. An error taken too small costs false alarms, one taken too large only some detections.
-_RISE_LIMIT, _FALL_LIMIT = 4.0, 8.0
-_MOST_PER_FRAME = 2.5  # so that one spoiled frame moves nothing
-
 
 class Paths(NamedTuple):
-    """(F,) suppositions about the sensors' paths."""
+    """(F,) suppositions."""
 
     error: Real  # power of what the lines of sight have wrong, as a share of the sensors' power
     lasting: Real  # share of the scattered power that holds through a frame, and so adds to that error
+    # Subtracting a tone leaves its fit's error in the data slots. Both are shares of the background's floor.
+    residue: Real  # what it leaves now
+    false_scatter: Real  # what it left at calibration, which took that for scatter of every sensor
+
+
+_GRIDS = Paths(
+    error=1e-3 * 10 ** (np.arange(8) / 2),  # from 2 degrees of phase to every phase being wrong
+    lasting=np.linspace(0, 1, 4),
+    residue=np.linspace(0, 0.15, 4),
+    false_scatter=np.linspace(0, 0.16, 5),
+)
+_TURNS = (0, 1, 0, 2, 0, 3)  # which parameter each frame tests; the error must follow a sudden change
+# In nats. An error taken too small costs false alarms, one taken too large only some detections.
+_RISE_LIMIT, _FALL_LIMIT = 4.0, 8.0
+_MOST_PER_FRAME = 2.5  # so that one spoiled frame moves nothing
 
 
 class _Step(NamedTuple):
@@ -46,36 +55,40 @@ class _Step(NamedTuple):
 
 
 class PathError(NamedTuple):
-    """Frames test the error and the lasting share in turn."""
-
-    error: _Step
-    lasting: _Step
-    lasting_next: bool = False
+    steps: tuple[_Step, ...]  # for each field of ``Paths``
+    frames: int = 0
 
     @classmethod
     def as_calibrated(cls, model: Model, data_slots: int) -> "PathError":
         fading_slots = model.calibration.fading_slots if model.calibration else 1
-        lasting = min(1, 2 * fading_slots / (data_slots + 1))
-        return cls(_Step(1), _Step(int(np.argmin(abs(_LASTING - lasting)))))
+        lasting = int(np.argmin(abs(_GRIDS.lasting - 2 * fading_slots / (data_slots + 1))))
+        return cls((_Step(1), _Step(lasting), _Step(0), _Step(0)))
 
     @property
     def share(self) -> float:
-        return float(_SHARES[self.error.place])
+        return float(_GRIDS.error[self.steps[0].place])
 
     def repeated(self, count: int) -> Paths:
-        return Paths(np.full(count, self.share), np.full(count, _LASTING[self.lasting.place]))
+        return Paths(
+            *(np.full(count, grid[step.place]) for grid, step in zip(_GRIDS, self.steps, strict=True))
+        )
 
     def candidates(self) -> Paths:
         """The estimate itself, then a step less and a step more."""
-        if self.lasting_next:
-            return self.repeated(3)._replace(lasting=self.lasting.around(_LASTING))
-        return self.repeated(3)._replace(error=self.error.around(_SHARES))
+        paths, tested = self.repeated(3), self._tested
+        paths[tested][:] = self.steps[tested].around(_GRIDS[tested])
+        return paths
 
     def after(self, log_likelihoods: Real) -> "PathError":
         """Take in a frame's log-likelihood under each of the candidates."""
-        if self.lasting_next:
-            return PathError(self.error, self.lasting.after(log_likelihoods.tolist()), False)
-        return PathError(self.error.after(log_likelihoods.tolist()), self.lasting, True)
+        steps = list(self.steps)
+        steps[self._tested] = steps[self._tested].after(log_likelihoods.tolist())
+        return PathError(tuple(steps), self.frames + 1)
 
     def steps_from(self, other: "PathError") -> int:
-        return abs(self.error.place - other.error.place) + abs(self.lasting.place - other.lasting.place)
+        """In the two parameters that change how much a frame tells."""
+        return sum(abs(self.steps[n].place - other.steps[n].place) for n in (0, 1))
+
+    @property
+    def _tested(self) -> int:
+        return _TURNS[self.frames % len(_TURNS)]

@@ -35,12 +35,13 @@ class FrameRule:
     def __init__(self, signatures: Signatures) -> None:
         self.signatures = signatures
         self._rates = rates = np.stack([signatures.model.pf, signatures.model.pd])
-        strength = (signatures.values(np.zeros(1))[0] ** 2).sum(axis=0) * (rates * (1 - rates)).sum(axis=0)
+        strength = signatures.strengths * (rates * (1 - rates)).sum(axis=0)
         self._exact, self._rest = np.split(np.argsort(-strength, kind="stable"), [EXACT_SENSORS])
 
     def fuse(self, moments: Moments, paths: Paths) -> Fused:
         """Fuse F frames, or one frame under F suppositions."""
-        terms = (moments, self.signatures.values(paths.lasting), self.signatures.error_sizes(paths))
+        moments = moments._replace(values=moments.values - self.signatures.residue(paths))
+        terms = (moments, self.signatures.values(paths), self.signatures.error_sizes(paths))
         if not len(self._rest):  # the hypotheses then differ only in the patterns' priors
             return self._fuse(*terms, self._rates)
         both = [self._fuse(*terms, rates[None]) for rates in self._rates]

@@ -50,10 +50,12 @@ class Signatures:
 
         in_means = np.arange(space.size) < space.means
         self.estimation_error = slot_variances * _calibration_shares(model, in_means)  # (D,) for each sender
+        self._of_white = space.vector(np.zeros((1, space.beams), complex), np.diag(self.white))[0]
         los = (self.beams @ model.los).T  # (K, B)
         turning = los[:, :, None] * los[:, None].conj() * ~locked[:, None, None]
         self._of_los = space.vector(los * locked[:, None], turning).T  # (D, K)
-        self._of_white = space.vector(np.zeros((1, space.beams), complex), np.diag(self.white))[0]
+        self.strengths = ((self._of_los + np.outer(self._of_white, model.scatter)) ** 2).sum(axis=0)  # (K,)
+        self._floor = 1 / self.white.max()
         direct = (abs(model.los) ** 2).mean(axis=0)
         self._turning_power = direct * ~locked
         # Drift grows with a sensor's own power. The error of an estimate does not, so take half of each.
@@ -62,15 +64,23 @@ class Signatures:
         shape = space.gaussian_error(self.white)
         self.error_shapes = np.stack([shape * in_means, shape * ~in_means, self.estimation_error])
 
-    def values(self, lasting: Real) -> Real:
-        """(F, D, K) the signatures, for (F,) shares of the scatter that hold through a frame."""
-        scatter = self.model.scatter * (1 - np.outer(lasting, ~self.model.free_running))
+    def values(self, paths: Paths) -> Real:
+        """(F, D, K) the signatures."""
+        scatter = self._scatter(paths) * (1 - np.outer(paths.lasting, ~self.model.free_running))
         return np.asarray(self._of_los + self._of_white[:, None] * scatter[:, None])
+
+    def residue(self, paths: Paths) -> Real:
+        """(F, D) what the data slots hold beyond the quiet slots, with no sensor sending."""
+        return np.outer(paths.residue * self._floor, self._of_white)
 
     def path_powers(self, paths: Paths) -> tuple[Real, Real]:
         """(F, K) powers per antenna: the error in each line of sight, and the scatter that averages out."""
-        lasting = np.outer(paths.lasting, self.model.scatter)
-        return lasting + np.outer(paths.error, self._error_scale), self.model.scatter - lasting
+        scatter = self._scatter(paths)
+        lasting = paths.lasting[:, None] * scatter
+        return lasting + np.outer(paths.error, self._error_scale), scatter - lasting
+
+    def _scatter(self, paths: Paths) -> Real:
+        return np.maximum(self.model.scatter - self._floor * paths.false_scatter[:, None], 0)
 
     def error_sizes(self, paths: Paths) -> Real:
         """(F, 3, K): each sensor adds these multiples of ``error_shapes`` to the variances of the moments."""
@@ -101,7 +111,7 @@ class Signatures:
         kept = space.projection(onto)
         lost = np.eye(space.size) - kept
         left = kept @ self._of_white * leftover
-        unknown = _UNKNOWN * (1 + np.sum(self.values(np.zeros(1)) ** 2)) * lost
+        unknown = _UNKNOWN * (1 + self.strengths.sum()) * lost
         values = values - left + lost @ self._background.values
         return Moments(values, error + unknown + _LEFTOVER_ERROR**2 * np.outer(left, left))
 

@@ -85,7 +85,8 @@ def run_trials(
     values += np.sqrt(np.outer(patterns.sum(axis=1), signatures.estimation_error)) * rng.normal(
         size=values.shape
     )
-    return Trials(rule.fuse(Moments(values, error), path_error.repeated(count)).statistics, weights)
+    paths = path_error.repeated(count)
+    return Trials(rule.fuse(Moments(values + signatures.residue(paths), error), paths).statistics, weights)
 
 
 def _draw_patterns(model: Model, pfa: float, count: int, rng: np.random.Generator) -> tuple[Mask, Real]:
