@@ -30,5 +30,6 @@ def init(
         raise InputError(f"{file} exists and stays as it is. Give another name: dfc init other.toml")
     write_atomically(file, files("dfc_config").joinpath("dfc.toml").read_bytes())
     print(
-        f"Wrote {legible(file)}. Set source.uri and sensors.count in it, then calibrate with 'dfc calibrate'."
+        f"Wrote {legible(file)}. Set source.uri and sensors.count in it. If your sensors keep a decision for "
+        "16 ms or longer, as most do, set sensors.decision_s too. Then calibrate with 'dfc calibrate'."
     )

@@ -133,11 +133,11 @@ class FitTest:
             self.fault = fault  # one window that names a cause outweighs those that cannot
 
 
-def discounted(model: Model, stuck: Mask) -> Model:
-    """The model in which these sensors always send, and so say nothing of an event."""
+def discounted(model: Model, stuck: Mask, rate: float = 1) -> Model:
+    """The model in which these sensors send at ``rate`` whatever happens, and so say nothing of an event."""
     if not stuck.any():
         return model
-    return replace(model, pd=np.where(stuck, 1, model.pd), pf=np.where(stuck, 1, model.pf))
+    return replace(model, pd=np.where(stuck, rate, model.pd), pf=np.where(stuck, rate, model.pf))
 
 
 def _sums(slots: Complex) -> tuple[Real, Real]:

@@ -34,8 +34,8 @@ class SendingTest:
 
     @property
     def latest(self) -> Fault | None:
-        """The fault, if the detection rate to expect does not allow for it already."""
-        return self.fault if self.fault and self.fault.cause == "silence" else None
+        """With no line of sight left, as nothing here tells what the paths have become."""
+        return self.fault
 
     def update(self, verdict: Verdict, model: Model) -> None:
         """Take in a confirmed frame. ``model`` has the rates of sound sensors."""
@@ -50,7 +50,7 @@ class SendingTest:
         if cause is None:
             self.fault = None
         elif self.fault is None or self.fault.cause != cause:
-            self.fault = Fault(cause, _NO_FIT, model.los * (cause != "silence"))
+            self.fault = Fault(cause, _NO_FIT, 0 * model.los)
 
     def _test_stuck(self, sending: Real, pf: Real, idle: float) -> None:
         assumed, other = np.where(self.stuck, STUCK_RATE, pf), np.where(self.stuck, pf, 1)

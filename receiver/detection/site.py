@@ -14,7 +14,9 @@ from receiver.core.messages import SensorState
 from receiver.detection.adaptation import Tuning
 from receiver.detection.explanations import Fault
 from receiver.detection.fit_test import FitTest, discounted
+from receiver.detection.interface import Verdict
 from receiver.detection.roll_call import REVISION_FRAMES, RollCall
+from receiver.detection.sending_test import STUCK_RATE, SendingTest
 from receiver.frontend import Frame
 from receiver.learning.rates import KnownSite, estimate_rates
 from receiver.model import Model
@@ -34,12 +36,13 @@ class Site:
         self._calibrated = self._tracked = model
         self._interference = model.interference
         self._frames = 0
-        self._fit_test: FitTest | None = None
+        self._fit_test: FitTest | SendingTest | None = None
         self._roll_call: RollCall | None = None
         self._decision_slots = settings.alarm.persistence_slots or 1
         if settings.sensors.decision_s is not None:
             self._decision_slots = decision_frames(settings) * settings.frame.data_slots
-        if model.calibration and model.pmf is None:  # the fit test's moments assume independent sensors
+            self._fit_test = SendingTest(model.sensors, decision_frames(settings))
+        elif model.calibration and model.pmf is None:  # the fit test's moments assume independent sensors
             self._fit_test = FitTest(model, model.calibration, self._decision_slots)
         if model.calibration and settings.frame.roll_call_slots:
             self._roll_call = RollCall(model)
@@ -53,7 +56,7 @@ class Site:
         if encode_model(old._calibrated) != encode_model(self._calibrated):
             return
         self._roll_call, self._frames, self._interference = old._roll_call, old._frames, old._interference
-        if old._decision_slots == self._decision_slots:
+        if (old._decision_slots, type(old._fit_test)) == (self._decision_slots, type(self._fit_test)):
             self._fit_test = old._fit_test
         elif self._fit_test and old._fit_test:
             self._fit_test.stuck = old._fit_test.stuck
@@ -62,7 +65,7 @@ class Site:
             for model in (old._tracked, old.model, old.apparent)
         )
 
-    def update(self, frame: Frame, tuning: Tuning, *, settled: bool) -> bool:
+    def update(self, frame: Frame, verdict: Verdict, tuning: Tuning, *, settled: bool) -> bool:
         """Take in a confirmed frame. Returns whether ``model`` has changed."""
         tracked, stuck, before = self._tracked, self.stuck, self.model
         self._frames, self._interference = self._frames + 1, tuning.interference
@@ -73,12 +76,16 @@ class Site:
             if self._frames % REVISION_FRAMES == 0:
                 self._tracked = self._roll_call.revise(tracked)
         seemed = self._seeming_fault
-        if self._fit_test and settled and not (frame.clipped or tuning.deaf.any()):
+        sound = settled and not (frame.clipped or tuning.deaf.any())
+        if sound and isinstance(self._fit_test, SendingTest):
+            self._fit_test.update(verdict, self._tracked)
+        elif sound and isinstance(self._fit_test, FitTest):
             quiet, data = frame.preamble.quiet[~frame.preamble.hit], frame.data[~frame.bursts.data]
             if 2 * len(quiet) > len(frame.preamble.quiet) and 2 * len(data) > len(frame.data):
                 self._fit_test.update(quiet * tuning.correction, data * tuning.correction, self._tracked)
         if self._tracked is not tracked or not np.array_equal(stuck, self.stuck):
-            self.model = discounted(self._tracked, self.stuck)
+            rate = STUCK_RATE if isinstance(self._fit_test, SendingTest) else 1
+            self.model = discounted(self._tracked, self.stuck, rate)
         if (seems := self._seeming_fault) is None:
             self.apparent = self.model
         elif seems is not seemed:

@@ -86,7 +86,7 @@ class Board:
         """All that the page shows."""
         with self._lock:
             statistics = self._latest.statistics if self._latest else []
-            erased = self._latest.erased or [] if self._latest else []
+            erased = _erased_statistics(self._latest) if self._latest else []
             return {
                 "endpoint": self.subscriber.endpoint,
                 "fresh": self.fresh,
@@ -115,7 +115,7 @@ class Board:
             self._reports = Counter({name: reports[name] for name in names})
 
     def _add_frame(self, frame: Decisions) -> None:
-        erased = set(frame.erased or ())
+        erased = set(_erased_statistics(frame))
         usable = [value for slot, value in enumerate(frame.statistics) if slot not in erased]
         ordered = sorted(usable or frame.statistics)
         low, median, high = (ordered[len(ordered) * tenths // 10] for tenths in (1, 5, 9))
@@ -132,3 +132,8 @@ class Board:
             )
         )
         self._latest, self._frame_at = frame, time.monotonic()
+
+
+def _erased_statistics(frame: Decisions) -> list[int]:
+    """A frame's one statistic rests on the slots that are left, so it is shown whichever are erased."""
+    return [] if frame.sending is not None else frame.erased or []

@@ -37,8 +37,11 @@ def summary(topic: str, fields: Fields) -> bytes:
     """The capture time in UTC, the topic, and the gist."""
     if topic == "decisions":
         decisions = fields["decisions"]
+        gist = f"{sum(decisions)} of {len(decisions)} slots"
+        if "sending" in fields:
+            gist = f"{'event' if decisions[0] else 'no event'}, about {sum(fields['sending']):.0f} sending"
         parts = [
-            f"sample {fields['sample']}: {sum(decisions)} of {len(decisions)} slots",
+            f"sample {fields['sample']}: {gist}",
             f"{fields['rule']} over {fields['threshold']:.4g}",
             *fields["flags"],
         ]

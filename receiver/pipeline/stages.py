@@ -76,7 +76,7 @@ class Pipeline:
         self.cautions = find_cautions(completed, model, outlook)  # for the caller to show
         self._counters: Counter[str] = Counter()
         self._locked = False
-        self._unconfirmed: Frame | None = None
+        self._unconfirmed: tuple[Frame, Verdict] | None = None
         self._announced_problems: list[str] = []
 
     def push(self, block: Block | SlotBlock) -> list[Message]:
@@ -144,8 +144,8 @@ class Pipeline:
 
     def _on_preamble(self, preamble: Preamble) -> Release:
         self._locked = True
-        frame, self._unconfirmed = self._unconfirmed, None
-        if frame and self._site.update(frame, self._detector.tuning, settled=self._detector.settled):
+        judged, self._unconfirmed = self._unconfirmed, None
+        if judged and self._site.update(*judged, self._detector.tuning, settled=self._detector.settled):
             self._front_end.allow_for(self._leakage())
         try:
             stepped = self._detector.prepare(preamble, self._site.model, self._site.apparent)
@@ -160,7 +160,7 @@ class Pipeline:
         except InputError:  # finite samples, but so large that the rule overflows
             self._counters["frames_dropped"] += 1
             return self._on_unheard()
-        self._unconfirmed, hit = frame, frame.bursts.data
+        self._unconfirmed, hit = (frame, verdict), frame.bursts.data
         self._see(verdict, np.count_nonzero(hit) / len(hit))
         decided = self._decide(
             verdict,
