@@ -36,12 +36,12 @@ def site(seed, sensors, rest):
     )
 
 
-def served(scenario):
+def served(scenario, frames=FRAMES):
     """The scorecard, and the mean detection rate that the receiver expected."""
     pipeline = Pipeline(settings_for(scenario), calibrated(scenario, TRAINING_FRAMES).model)
     transmitter, expected = Transmitter(scenario), []
-    card = Scorecard(transmitter.truth, range(FRAMES))
-    for number, block in enumerate(transmitter.blocks(FRAMES)):
+    card = Scorecard(transmitter.truth, range(frames))
+    for number, block in enumerate(transmitter.blocks(frames)):
         card.add(pipeline.push(block))
         if number % 50 == 49:
             expected.append(pipeline.status()["expected_detection"])
@@ -77,6 +77,22 @@ def detection():
         )
 
 
+def delays():
+    """From an event's start to the alarm on the scenario `field`, in seconds; 12 events on two sites"""
+    yield "`decision_s`", "Events caught", "Other alarms", "Mean delay", "Longest"
+    for held in (1, 3, 6, 15):
+        field = load_scenario("field")
+        length = 30 + 8 * held
+        field = field.with_values(
+            events=[{"start_frame": length, "frames": length, "every_frames": 2 * length}]
+        )
+        field = field.with_values("sensors", decision_s=held * field.frame_s)
+        alarms = [served(field.with_values(seed=seed), 13 * length - 1)[0].alarm for seed in SEEDS[:2]]
+        found = [delay for alarm in alarms for delay in alarm.delays_s]
+        false = sum(alarm.false_alarms for alarm in alarms)
+        yield f"{held * field.frame_s:.3f}", len(found), false, f"{np.mean(found):.2f}", f"{max(found):.2f}"
+
+
 def cost():
     """Processor time of the frame rule, with its trials, in ms. A frame lasts 16.4 ms"""
     yield "N", "K", "Carriers", "Start", "Mean frame", "Longest frame"
@@ -108,7 +124,7 @@ def cost():
         )
 
 
-PARTS = {part.__name__: part for part in (detection, cost)}
+PARTS = {part.__name__: part for part in (detection, delays, cost)}
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)

@@ -80,7 +80,7 @@ class Signatures:
         return lasting + np.outer(paths.error, self._error_scale), scatter - lasting
 
     def _scatter(self, paths: Paths) -> Real:
-        return np.maximum(self.model.scatter - self._floor * paths.false_scatter[:, None], 0)
+        return np.asarray(np.maximum(self.model.scatter - self._floor * paths.false_scatter[:, None], 0))
 
     def error_sizes(self, paths: Paths) -> Real:
         """(F, 3, K): each sensor adds these multiples of ``error_shapes`` to the variances of the moments."""
