@@ -2,7 +2,7 @@
 
 Without an event the sensors still send at their false-alarm rates, so the data slots have a known mean and
 covariance. Dead sensors, swapped cables, a moved beacon, drifted paths and a stuck sensor each change those.
-Frames are gathered into windows, ``explanations`` judges each, and a verdict must prevail over several.
+Frames are gathered into windows, ``explanations`` judges each, and a verdict must hold for several.
 """
 
 import math
@@ -19,15 +19,15 @@ from receiver.model import Calibration, Model
 _WINDOW_SLOTS = 7680  # at least: 20 default frames, a third of a second
 _WINDOW_FRAMES = 6  # at least, for the spread between them to show
 _WINDOW_SENDINGS = 12  # a window is long enough for idle sensors to send this often, between them
-_DIMENSIONS = 8
-_MISFIT = 2.0  # chi-squared per moment
+_DIMENSIONS = 8  # real ones, in which the sensors are strongest; they give 44 moments
+_MISFIT = 2.0  # chi-squared per moment, past which a window counts towards a fault
 _SAMPLING_MARGIN = 2.5  # on the sampling variance, as the moments' errors are correlated
-_CLEARLY_BETTER = 0.5  # in cost per moment
-_MISFIT_WINDOWS = 4  # after the first; a window that fits takes two away
-_STUCK_WINDOWS = 3
+_CLEARLY_BETTER = 0.5  # the cost per moment by which a stuck sensor must beat the other explanations
+_MISFIT_WINDOWS = 4  # after the first, that make a fault; a window that fits takes two off the count
+_STUCK_WINDOWS = 3  # that must agree before a sensor is called stuck, or working again
 
 
-class _FrameSums(NamedTuple):
+class _FrameMoments(NamedTuple):
     mean: Real  # (2N,) of the data slots
     second: Real  # (2N, 2N) their raw second moments
     quiet_mean: Real
@@ -38,7 +38,7 @@ class FitTest:
     def __init__(self, model: Model, calibration: Calibration, decision_slots: int) -> None:
         """A sensor keeps each decision for about ``decision_slots`` data slots."""
         self.stuck: Mask = np.zeros(model.sensors, bool)
-        self.fault: Fault | None = None
+        self.fault: Fault | None = None  # what is reported
         self._calibration = calibration
         self._decisions_per_frame = calibration.frame.data_slots / decision_slots
         sendings_per_frame = self._decisions_per_frame * max(float(model.pf.sum()), 0.05)
@@ -49,19 +49,19 @@ class FitTest:
                 _WINDOW_SENDINGS / sendings_per_frame,
             )
         )
-        self._window: list[_FrameSums] = []
+        self._window: list[_FrameMoments] = []
         self._misfits = 0
         self._doubts = np.zeros(model.sensors, int)  # windows that contradict each entry of ``stuck``
         self._suspected = False  # the last window did not fit
-        self.latest: Fault | None = None  # what two windows in a row suggest, however slightly
+        self.latest: Fault | None = None  # what two windows in a row suggest, even if too slight to report
 
     def update(self, quiet: Complex, data: Complex, model: Model) -> None:
         """Take in a frame's clean slots, in the units of ``model``, in which no sensor is stuck."""
-        self._window.append(_FrameSums(*_sums(data), *_sums(quiet)))
+        self._window.append(_FrameMoments(*_moments(data), *_moments(quiet)))
         if len(self._window) < self._window_frames:
             return
         window, self._window = self._window, []
-        observed = self._observe(_FrameSums(*map(np.array, zip(*window, strict=True))), model)
+        observed = self._observe(_FrameMoments(*map(np.array, zip(*window, strict=True))), model)
         if observed is None:
             return
         explainer = Explainer(discounted(model, self.stuck), observed)
@@ -78,7 +78,7 @@ class FitTest:
                 if sound.chi_squared > _MISFIT:
                     self._count(self.latest)
 
-    def _observe(self, frames: _FrameSums, model: Model) -> Observed | None:
+    def _observe(self, frames: _FrameMoments, model: Model) -> Observed | None:
         """The moments of the window's quieter frames, so that an event's start or end does not blur them."""
         excess = frames.second - frames.quiet_second.mean(axis=0)
         projection = Projection(frames.second.mean(axis=0), model.los, _DIMENSIONS)
@@ -86,8 +86,9 @@ class FitTest:
         diagonal = projection.size + np.flatnonzero(projection.rows == projection.columns)
         rise = (signature.ring + signature.incoherent)[diagonal].sum(axis=0) @ (model.pd - model.pf)
         energies = projection.moments(frames.mean, excess)[:, diagonal].sum(axis=1)
-        chance = 4 * math.sqrt(2 * projection.size / self._calibration.frame.data_slots)
-        kept = abs(energies - np.quantile(energies, 0.25, method="lower")) <= max(rise / 3, chance)
+        # Frames are kept if their energy is near the lower quartile, against an event's rise and the noise.
+        noise = 4 * math.sqrt(2 * projection.size / self._calibration.frame.data_slots)
+        kept = abs(energies - np.quantile(energies, 0.25, method="lower")) <= max(rise / 3, noise)
         if 3 * kept.sum() < len(kept) or kept.sum() < 3:
             return None
 
@@ -113,7 +114,7 @@ class FitTest:
         )
 
     def _explained_by_one_sensor(self, explainer: Explainer, model: Model) -> bool:
-        """Whether one sensor has stuck or come loose, or is alone in seeing an event."""
+        """Whether one sensor has stuck or works again, or is alone in seeing an event."""
         sensor, toggled = explainer.with_one_rate(np.where(self.stuck, model.pf, 1.0))
         _, local_event = explainer.with_one_rate(np.where(self.stuck, 1.0, model.pd))
         rival = min(explainer.sound.cost, local_event.cost)
@@ -126,6 +127,7 @@ class FitTest:
         return local_event.chi_squared < GOOD_FIT and local_event.cost < explainer.sound.cost
 
     def _count(self, fault: Fault | None) -> None:
+        """Count a window that shows this fault, or that fits, and raise or clear ``fault``."""
         self._misfits = min(max(self._misfits + (1 if fault else -2), 0), _MISFIT_WINDOWS)
         if self._misfits == 0:
             self.fault = None
@@ -140,6 +142,7 @@ def discounted(model: Model, stuck: Mask, rate: float = 1) -> Model:
     return replace(model, pd=np.where(stuck, rate, model.pd), pf=np.where(stuck, rate, model.pf))
 
 
-def _sums(slots: Complex) -> tuple[Real, Real]:
+def _moments(slots: Complex) -> tuple[Real, Real]:
+    """The mean and the raw second moments of the slots' real and imaginary parts."""
     parts = slots.astype(complex).view(float)
     return parts.mean(axis=0), parts.T @ parts / len(parts)

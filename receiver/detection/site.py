@@ -25,14 +25,14 @@ from receiver.settings import Settings
 from receiver.settings.compatibility import decision_frames
 
 _CHANNEL_SLOTS = 200  # for naming who reported, a channel is as uncertain as the mean of this many slots
-_REPORTING = 0.6  # of the largest rise in any sensor's rate
+_REPORTING = 0.6  # a sensor is named if its rate rose by this share of the largest rise
 
 
 class Site:
     def __init__(self, settings: Settings, model: Model) -> None:
         self.names = settings.sensors.labels
         self.model = model  # for the rule
-        self.apparent = model  # what the data slots suggest, where they do not fit it
+        self.apparent = model  # the same, or the fit test's best explanation while the data slots misfit
         self._calibrated = self._tracked = model
         self._interference = model.interference
         self._frames = 0
@@ -75,22 +75,22 @@ class Site:
             self._roll_call.update(frame.roll_call * tuning.correction, ~frame.bursts.roll_call)
             if self._frames % REVISION_FRAMES == 0:
                 self._tracked = self._roll_call.revise(tracked)
-        seemed = self._seeming_fault
-        sound = settled and not (frame.clipped or tuning.deaf.any())
-        if sound and isinstance(self._fit_test, SendingTest):
+        earlier_fault = self._suspected_fault
+        testable = settled and not (frame.clipped or tuning.deaf.any())
+        if testable and isinstance(self._fit_test, SendingTest):
             self._fit_test.update(verdict, self._tracked)
-        elif sound and isinstance(self._fit_test, FitTest):
+        elif testable and isinstance(self._fit_test, FitTest):
             quiet, data = frame.preamble.quiet[~frame.preamble.hit], frame.data[~frame.bursts.data]
             if 2 * len(quiet) > len(frame.preamble.quiet) and 2 * len(data) > len(frame.data):
                 self._fit_test.update(quiet * tuning.correction, data * tuning.correction, self._tracked)
         if self._tracked is not tracked or not np.array_equal(stuck, self.stuck):
             rate = STUCK_RATE if isinstance(self._fit_test, SendingTest) else 1
             self.model = discounted(self._tracked, self.stuck, rate)
-        if (seems := self._seeming_fault) is None:
+        if (fault := self._suspected_fault) is None:
             self.apparent = self.model
-        elif seems is not seemed:
-            scatter = self.model.scatter * (seems.cause != "silence")
-            self.apparent = replace(self.model, los=seems.los, scatter=scatter)
+        elif fault is not earlier_fault:
+            scatter = self.model.scatter * (fault.cause != "silence")
+            self.apparent = replace(self.model, los=fault.los, scatter=scatter)
         return self.model is not before
 
     @property
@@ -103,7 +103,7 @@ class Site:
 
     @property
     def absent(self) -> Mask:
-        """From the roll call."""
+        """The sensors that do not answer the roll call."""
         return self._roll_call.presence.silent if self._roll_call else np.zeros(len(self.names), bool)
 
     @property
@@ -149,5 +149,5 @@ class Site:
         return [self.names[number] for number in np.flatnonzero(shares > shares.max() / 2)]
 
     @property
-    def _seeming_fault(self) -> Fault | None:
+    def _suspected_fault(self) -> Fault | None:
         return self._fit_test.latest if self._fit_test else None
