@@ -158,6 +158,8 @@ def test_with_a_roll_call_a_fault_mends_itself_even_in_a_busy_band(tracked_model
 def test_the_alarm_names_the_sensors_that_reported(tracked_model):
     reached = [0, 2, 5, 7, 9, 12]
     local = DRIFTING.with_values("sensors", pd=[0.6 if number in reached else 0.05 for number in range(14)])
-    messages, _ = after(local, tracked_model, 125, settings=settings_for(DRIFTING))
-    named = set(on_topic(messages, "alarm")[0]["sensors"])
-    assert len(named ^ set(map(str, reached))) <= 1
+    messages, status = after(local, tracked_model, 125, settings=settings_for(DRIFTING))
+    # The rates of weaker sensors are uncertain by 0.1 to 0.2 after six frames.
+    audible = {sensor["name"] for sensor in status["sensors"] if sensor["snr_db"] > -2}
+    assert len(audible) >= 5
+    assert audible & set(on_topic(messages, "alarm")[0]["sensors"]) == audible & set(map(str, reached))
