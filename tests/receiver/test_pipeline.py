@@ -105,7 +105,8 @@ def test_thresholds_follow_any_waveform_for_any_rule(waveform):
         changes=[{"frame": 10, "power_step_db": 10}]
     )
     choices = [{"rule": rule} for rule in ("adaptive", "igmm", "is-glrt", "wl1")]
-    *runs, fixed = served(scenario, model_of(), 400, *choices, {"rule": "igmm", "threshold": "calibrated"})
+    unaided = {"rule": "igmm", "threshold": "calibrated", "remove_interference": False}
+    *runs, fixed = served(scenario, model_of(), 400, *choices, unaided)
     for messages in runs:
         assert 0.007 < scored(scenario, messages, range(30, 400)).pfa < 0.013
         assert not on_topic(messages, "alarm")
