@@ -28,20 +28,29 @@ class BurstFinder:
     def __init__(self, layout: FrameLayout, preamble: Complex) -> None:
         self._layout = layout
         self._background = Background(preamble[:, BEACON_SLOTS:])
+        self._faint_before = False
 
-    def in_preamble(self, views: Complex) -> Mask:
-        """Which quiet slots are hit. The others join the background."""
+    def in_preamble(self, views: Complex, leaking: Real) -> Mask:
+        """Which quiet slots are hit. The others join the background.
+
+        With our sensors silent, the probes find weaker bursts here than in the data slots. If such a burst
+        comes in two frames running, it is not marked: the data slots hold it unmarked too, so the threshold
+        must allow for it.
+        """
         quiet = np.ascontiguousarray(views[:, BEACON_SLOTS:])
-        hit = self._in_quiet_slots(views)
+        hit = self._in_quiet_slots(views, 0 * leaking)
+        as_in_data = self._in_quiet_slots(views, leaking) if hit.any() else hit
+        faint = np.count_nonzero(hit & ~as_in_data) > len(hit) // 8
+        hit, self._faint_before = as_in_data if faint and self._faint_before else hit, faint
         self._background.add(quiet, ~hit)
         if self._background.outdated:
             self._background = Background(quiet)
-            hit = self._in_quiet_slots(views)
+            hit = self._in_quiet_slots(views, leaking)
         return hit
 
     def in_frame(self, views: Complex, leaking: Real) -> Bursts:
         layout, background = self._layout, self._background
-        powers, allowances = self._powers(views, leaking)
+        powers, allowances = self._powers(views, leaking, layout.preamble_slots)
         hit = find_hits(powers / allowances, views.shape[2])
         data = slice(layout.first_data_slot, None)
         nulls: tuple[Null, ...] = ()
@@ -50,15 +59,15 @@ class BurstFinder:
         roll_call = hit[layout.preamble_slots : layout.first_data_slot]
         return Bursts(roll_call, hit[data], nulls, powers[:, BEACON_SLOTS:])
 
-    def _in_quiet_slots(self, views: Complex) -> Mask:
-        powers, allowances = self._powers(views, np.zeros(len(views) - GUARD))
+    def _in_quiet_slots(self, views: Complex, leaking: Real) -> Mask:
+        powers, allowances = self._powers(views, leaking, BEACON_SLOTS)
         return find_hits(powers / allowances, views.shape[2])[BEACON_SLOTS:]
 
-    def _powers(self, views: Complex, leaking: Real) -> tuple[Real, Real]:
+    def _powers(self, views: Complex, leaking: Real, sensors_from: int) -> tuple[Real, Real]:
         background = self._background
         scale = background.derating(views.shape[2]) / views.shape[2]
         parts = views.view(np.float32)
-        return _probe_powers(parts, background.covariances, scale, leaking, self._layout.preamble_slots)
+        return _probe_powers(parts, background.covariances, scale, leaking, sensors_from)
 
 
 @kernel

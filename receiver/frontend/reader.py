@@ -70,7 +70,8 @@ class FrameReader:
         if self.leakage:
             if self._burst_finder is None or self._gain_epoch != tracker.gain_epoch:
                 self._burst_finder, self._gain_epoch = BurstFinder(layout, views[:EDGES]), tracker.gain_epoch
-            hit, levels = self._burst_finder.in_preamble(views[:EDGES]), _powers(views[GUARD, BEACON_SLOTS:])
+            hit = self._burst_finder.in_preamble(views[:EDGES], self._leaking(self.leakage))
+            levels = _powers(views[GUARD, BEACON_SLOTS:])
         self._hit_frames = self._hit_frames + 1 if hit.all() else 0
         beacon, covariance = tracker.beacon.copy(), tracker.beacon_covariance.copy()
         return Preamble(
@@ -90,8 +91,7 @@ class FrameReader:
             return None
         if finder and self.leakage:
             self._subtract_tones(views, clock, self.leakage)
-            beacon_power = np.vdot(preamble.beacon, preamble.beacon).real / len(preamble.beacon)
-            bursts = finder.in_frame(views, self.leakage.powers * beacon_power)
+            bursts = finder.in_frame(views, self._leaking(self.leakage))
             levels = _powers(views[GUARD, layout.first_data_slot :])
         else:
             bursts, levels = _no_bursts(layout), np.zeros(layout.data_slots, np.float32)
@@ -104,6 +104,11 @@ class FrameReader:
             bursts,
             clipped_values(window.samples[row : row + self.reach()]),
         )
+
+    def _leaking(self, leakage: Leakage) -> Real:
+        """Our sensors' power in each probe, at the present receive gain."""
+        beacon = self._tracker.beacon
+        return leakage.powers * float(np.vdot(beacon, beacon).real / len(beacon))
 
     def _subtract_tones(self, views: Complex, clock: SlotClock, leakage: Leakage) -> None:
         if tones := self._tone_finder.tones:
