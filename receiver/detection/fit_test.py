@@ -19,6 +19,7 @@ from receiver.model import Calibration, Model
 _WINDOW_SLOTS = 7680  # at least: 20 default frames, a third of a second
 _WINDOW_FRAMES = 6  # at least, for the spread between them to show
 _WINDOW_SENDINGS = 12  # a window is long enough for idle sensors to send this often, between them
+_MAX_GROUPS = 64  # a longer window is kept as this many groups of frames, which then stand in for frames
 _DIMENSIONS = 8  # real ones, in which the sensors are strongest; they give 44 moments
 _MISFIT = 2.0  # chi-squared per moment, past which a window counts towards a fault
 _SAMPLING_MARGIN = 2.5  # on the sampling variance, as the moments' errors are correlated
@@ -42,14 +43,17 @@ class FitTest:
         self._calibration = calibration
         self._decisions_per_frame = calibration.frame.data_slots / decision_slots
         sendings_per_frame = self._decisions_per_frame * max(float(model.pf.sum()), 0.05)
-        self._window_frames = math.ceil(
+        window_frames = math.ceil(
             max(
                 _WINDOW_FRAMES,
                 _WINDOW_SLOTS / calibration.frame.data_slots,
                 _WINDOW_SENDINGS / sendings_per_frame,
             )
         )
-        self._window: list[_FrameMoments] = []
+        self._group_frames = math.ceil(window_frames / _MAX_GROUPS)
+        self._window_frames = math.ceil(window_frames / self._group_frames) * self._group_frames
+        self._window: list[_FrameMoments] = []  # each the mean of a group of frames
+        self._frames = 0  # in the window
         self._misfits = 0
         self._doubts = np.zeros(model.sensors, int)  # windows that contradict each entry of ``stuck``
         self._suspected = False  # the last window did not fit
@@ -57,10 +61,14 @@ class FitTest:
 
     def update(self, quiet: Complex, data: Complex, model: Model) -> None:
         """Take in a frame's clean slots, in the units of ``model``, in which no sensor is stuck."""
-        self._window.append(_FrameMoments(*_moments(data), *_moments(quiet)))
-        if len(self._window) < self._window_frames:
+        parts = [part / self._group_frames for part in (*_moments(data), *_moments(quiet))]
+        if self._frames % self._group_frames:
+            parts = [earlier + part for earlier, part in zip(self._window.pop(), parts, strict=True)]
+        self._window.append(_FrameMoments(*parts))
+        self._frames += 1
+        if self._frames < self._window_frames:
             return
-        window, self._window = self._window, []
+        window, self._window, self._frames = self._window, [], 0
         observed = self._observe(_FrameMoments(*map(np.array, zip(*window, strict=True))), model)
         if observed is None:
             return
@@ -87,7 +95,7 @@ class FitTest:
         rise = (signature.ring + signature.incoherent)[diagonal].sum(axis=0) @ (model.pd - model.pf)
         energies = projection.moments(frames.mean, excess)[:, diagonal].sum(axis=1)
         # Frames are kept if their energy is near the lower quartile, against an event's rise and the noise.
-        noise = 4 * math.sqrt(2 * projection.size / self._calibration.frame.data_slots)
+        noise = 4 * math.sqrt(2 * projection.size / (self._calibration.frame.data_slots * self._group_frames))
         kept = abs(energies - np.quantile(energies, 0.25, method="lower")) <= max(rise / 3, noise)
         if 3 * kept.sum() < len(kept) or kept.sum() < 3:
             return None
@@ -103,14 +111,19 @@ class FitTest:
         layout = self._calibration.frame
         variances = sum(
             np.maximum(part.var(axis=0, ddof=1), projection.gaussian_variances() / slots * share) / len(part)
-            for part, slots, share in ((data, layout.data_slots, 1.0), (quiet, layout.quiet_slots, 0.0))
+            for part, slots, share in (
+                (data, layout.data_slots * self._group_frames, 1.0),
+                (quiet, layout.quiet_slots, 0.0),
+            )
         )
         return Observed(
             projection=projection,
             moments=data.mean(axis=0) - quiet.mean(axis=0),
             variances=_SAMPLING_MARGIN * np.asarray(variances),
-            decisions=count * self._decisions_per_frame,
-            still_scatter=min(1.0, 4 * self._calibration.fading_slots / (count * layout.data_slots)),
+            decisions=count * self._group_frames * self._decisions_per_frame,
+            still_scatter=min(
+                1.0, 4 * self._calibration.fading_slots / (count * self._group_frames * layout.data_slots)
+            ),
         )
 
     def _explained_by_one_sensor(self, explainer: Explainer, model: Model) -> bool:

@@ -1,10 +1,12 @@
 """Deciding the slots that a burst hit, with a null towards it.
 
-In those slots the site has one more jammer, of known covariance. A rule that whitens the interference is
+In those slots the site has one more jammer, of known covariance once its predictable part is subtracted.
+A rule that whitens the interference is
 built for that, and nulls the burst as deeply as its power deserves. Its threshold comes from the same kind of
 trials as the frame's own, with a Gaussian signal of the burst's covariance added.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -20,6 +22,7 @@ from receiver.model.site import under_interference
 from receiver.rules import build_rule
 from receiver.settings.detector import DetectorSettings
 
+_TAIL_MARGIN = 1.2  # on what cancellation leaves of a burst, which is more peaked than a Gaussian signal
 _BANK_VALUES = 2**16  # random numbers that are drawn once, and reused
 
 
@@ -54,14 +57,37 @@ def decide_nulled(
     """Score the ``data`` slots that ``null`` covers. ``settings.rule`` must not be ``auto``."""
     correction = tuning.correction
     burst = correction[:, None] * np.hstack([null.steering, np.sqrt(null.leftover) * np.eye(len(correction))])
+    heard, main = (data[null.slots] - null.predicted) * correction, null.steering.shape[1] - 1
+    if null.unpredicted < 1:
+        others = np.delete(burst, main, axis=1)
+        left = _share_left(heard, burst[:, main], tuning.interference + others @ others.conj().T, tuning.site)
+        burst[:, main] *= math.sqrt(min(max(null.unpredicted, _TAIL_MARGIN * left), 1))
     site = under_interference(tuning.site, tuning.interference + burst @ burst.conj().T)
     rule = build_rule(nulling_rule(settings.rule, site), site, settings.threads)
-    slots = np.concatenate([trials.idle, trials.event, data[null.slots] * correction], dtype=np.complex64)
+    slots = np.concatenate([trials.idle, trials.event, heard], dtype=np.complex64)
     simulated = len(trials.idle) + len(trials.event)
     slots[:simulated] += _normals(simulated, burst.shape[1], frame) @ burst.T.astype(np.complex64)
-    idle, event, heard = np.split(rule(slots), [len(trials.idle), simulated])
+    idle, event, statistics = np.split(rule(slots), [len(trials.idle), simulated])
     threshold = upper_quantile([ScoredTrials(idle, trials.weights)], settings.pfa)
-    return Nulled(heard - threshold, np.count_nonzero(event > threshold) / len(event))
+    return Nulled(statistics - threshold, np.count_nonzero(event > threshold) / len(event))
+
+
+def _share_left(slots: Complex, steering: Complex, interference: Complex, site: Model) -> float:
+    """The power that is still along ``steering``, less our sensors', as a share of ``steering``'s own.
+
+    How busy the sensors are shows in the other directions, and the model tells their part of this one.
+    """
+    deviations = slots - slots.mean(axis=0)
+    excess = deviations.T @ deviations.conj() / len(slots) - interference
+    spread = np.where(site.free_running, site.pd, site.pd * (1 - site.pd))
+    event = site.los * spread @ site.los.conj().T + site.pd @ site.scatter * np.eye(site.antennas)
+    precision = np.linalg.inv(interference)
+    weighted = precision @ steering
+    gain = np.vdot(steering, weighted).real
+    outside = precision - np.outer(weighted, weighted.conj()) / gain
+    chance = math.sqrt((site.antennas - 1) / len(slots))
+    activity = max(np.vdot(outside, excess).real - chance, 0) / max(np.vdot(outside, event).real, chance)
+    return float(np.vdot(weighted, (excess - activity * event) @ weighted).real / gain**2)
 
 
 def _normals(rows: int, columns: int, frame: int) -> Complex:

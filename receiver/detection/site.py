@@ -26,6 +26,7 @@ from receiver.settings.compatibility import decision_frames
 
 _CHANNEL_SLOTS = 200  # for naming who reported, a channel is as uncertain as the mean of this many slots
 _REPORTING = 0.6  # a sensor is named if its rate rose by this share of the largest rise
+_UNTESTED_SLOTS = 70_000  # three seconds of default frames
 
 
 class Site:
@@ -35,7 +36,7 @@ class Site:
         self.apparent = model  # the same, or the fit test's best explanation while the data slots misfit
         self._calibrated = self._tracked = model
         self._interference = model.interference
-        self._frames = 0
+        self._frames = self._untested_slots = 0
         self._fit_test: FitTest | SendingTest | None = None
         self._roll_call: RollCall | None = None
         self._decision_slots = settings.alarm.persistence_slots or 1
@@ -56,6 +57,7 @@ class Site:
         if encode_model(old._calibrated) != encode_model(self._calibrated):
             return
         self._roll_call, self._frames, self._interference = old._roll_call, old._frames, old._interference
+        self._untested_slots = old._untested_slots
         if (old._decision_slots, type(old._fit_test)) == (self._decision_slots, type(self._fit_test)):
             self._fit_test = old._fit_test
         elif self._fit_test and old._fit_test:
@@ -76,13 +78,8 @@ class Site:
             if self._frames % REVISION_FRAMES == 0:
                 self._tracked = self._roll_call.revise(tracked)
         earlier_fault = self._suspected_fault
-        testable = settled and not (frame.clipped or tuning.deaf.any())
-        if testable and isinstance(self._fit_test, SendingTest):
-            self._fit_test.update(verdict, self._tracked)
-        elif testable and isinstance(self._fit_test, FitTest):
-            quiet, data = frame.preamble.quiet[~frame.preamble.hit], frame.data[~frame.bursts.data]
-            if 2 * len(quiet) > len(frame.preamble.quiet) and 2 * len(data) > len(frame.data):
-                self._fit_test.update(quiet * tuning.correction, data * tuning.correction, self._tracked)
+        if settled and not tuning.deaf.any():
+            self._test(frame, verdict, tuning)
         if self._tracked is not tracked or not np.array_equal(stuck, self.stuck):
             rate = STUCK_RATE if isinstance(self._fit_test, SendingTest) else 1
             self.model = discounted(self._tracked, self.stuck, rate)
@@ -92,6 +89,21 @@ class Site:
             scatter = self.model.scatter * (fault.cause != "silence")
             self.apparent = replace(self.model, los=fault.los, scatter=scatter)
         return self.model is not before
+
+    def _test(self, frame: Frame, verdict: Verdict, tuning: Tuning) -> None:
+        if isinstance(self._fit_test, SendingTest):
+            self._fit_test.update(verdict, self._tracked)
+        elif self._fit_test:
+            quiet, data = frame.preamble.quiet[~frame.preamble.hit], frame.data[~frame.bursts.data]
+            self._untested_slots += len(frame.data)
+            if 4 * len(quiet) > len(frame.preamble.quiet) and 4 * len(data) > len(frame.data):
+                self._fit_test.update(quiet * tuning.correction, data * tuning.correction, self._tracked)
+                self._untested_slots = 0
+
+    @property
+    def untested(self) -> bool:
+        """Whether bursts have left the fit test nothing to go by for some seconds."""
+        return self._untested_slots > _UNTESTED_SLOTS
 
     @property
     def fault(self) -> Fault | None:

@@ -55,7 +55,10 @@ class BurstFinder:
         data = slice(layout.first_data_slot, None)
         nulls: tuple[Null, ...] = ()
         if hit[data].any():
-            nulls = find_nulls(views, hit, powers, allowances, background.covariances, layout)
+            noise = background.covariances[GUARD:].diagonal(axis1=1, axis2=2).real.min(axis=1)
+            nulls = find_nulls(
+                views, hit, powers, allowances, background.covariances, leaking < noise / 2, layout
+            )
         roll_call = hit[layout.preamble_slots : layout.first_data_slot]
         return Bursts(roll_call, hit[data], nulls, powers[:, BEACON_SLOTS:])
 

@@ -22,6 +22,8 @@ class Null(NamedTuple):
     slots: Mask  # (data slots,)
     steering: Complex  # (N, r), r < N: in its directions, its covariance is steering steering^H
     leftover: float  # white power per antenna that it leaves in the other directions
+    predicted: Complex | float = 0.0  # (its slots, N) the last column's emitter, as the probes predict it
+    unpredicted: float = 1.0  # the share of that emitter's power that subtracting this leaves, at least
 
 
 class Bursts(NamedTuple):

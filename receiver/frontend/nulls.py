@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.frame import FrameLayout
+from receiver.frontend.cancellation import predict_burst
 from receiver.frontend.events import Null
 from receiver.frontend.filter_bank import GUARD, MATCHED, guard_response
 from receiver.frontend.segmentation import find_hits
@@ -37,7 +38,13 @@ class _Heard(NamedTuple):
 
 
 def find_nulls(
-    views: Complex, hit: Mask, powers: Real, allowances: Real, background: Complex, layout: FrameLayout
+    views: Complex,
+    hit: Mask,
+    powers: Real,
+    allowances: Real,
+    background: Complex,
+    deaf_to_us: Mask,
+    layout: FrameLayout,
 ) -> tuple[Null, ...]:
     """``background`` (views, N, N) is the covariance between bursts; the rest is from ``BurstFinder``."""
     antennas, first_data_slot, nulls = views.shape[2], layout.first_data_slot, []
@@ -62,8 +69,25 @@ def find_nulls(
         unexplained &= ~slots
         if np.count_nonzero(slots[first_data_slot:]) >= _MIN_SLOTS:
             steering, leftover = _measure(heard, slots, rank, views, background, guard_response(layout))
-            nulls.append(Null(slots[first_data_slot:], steering, leftover))
+            null = Null(slots[first_data_slot:], steering, leftover)
+            nulls.append(_with_prediction(null, views, background, heard.whitening, deaf_to_us))
     return tuple(nulls)
+
+
+def _with_prediction(
+    null: Null, views: Complex, background: Complex, whitening: Complex, usable: Mask
+) -> Null:
+    """The null with as much of its strongest emitter cancelled as the probes can predict."""
+    white = whitening @ null.steering[:, -1]
+    strength = np.vdot(white, white).real
+    slots = np.flatnonzero(null.slots) + views.shape[1] - len(null.slots)
+    prediction = predict_burst(
+        views, slots, white.conj() @ whitening / math.sqrt(strength), background, usable
+    )
+    if prediction is None or prediction.residual > strength / 2:
+        return null
+    predicted = np.outer(prediction.amplitudes, null.steering[:, -1] / math.sqrt(strength))
+    return null._replace(predicted=predicted, unpredicted=prediction.residual / strength)
 
 
 def _longest_run(mask: Mask, first: int) -> slice:

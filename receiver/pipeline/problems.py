@@ -55,6 +55,11 @@ def _sight(site: Site, visibility: Visibility) -> Iterator[str]:
 def _site(site: Site) -> Iterator[str]:
     if site.fault:
         yield _FAULTS[site.fault.cause].format(*site.fault.antennas)
+    if site.untested:
+        yield (
+            "Interference hits nearly all data slots, so the receiver cannot check that the site still fits "
+            "its model. Look for a jammer."
+        )
     if site.absent.any():
         yield f"No answer to the roll call from {_named(site, site.absent)}. Check power and range."
     if site.stuck.any():

@@ -11,7 +11,7 @@ for its own frame and confirms the frame before it. Only a confirmed frame revis
 
 import logging
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class Pipeline:
             self._locked = True
             return self._handle(batches)
         self._clock.advance(block)
-        return self._handle(self._front_end.push(block))
+        return self._handle(self._front_end.events(block))
 
     def interrupt(self) -> list[Message]:
         """The stream has ended or its source is lost: give out what is held, and drop lock."""
@@ -124,7 +124,7 @@ class Pipeline:
             counters=self._counters + self._front_end.counters + self._hold.counters + self._alarm.counters,
         )
 
-    def _handle(self, events: list[Event] | list[SlotBlock]) -> list[Message]:
+    def _handle(self, events: Iterable[Event | SlotBlock]) -> list[Message]:
         messages: list[Message] = []
         for event in events:
             was_locked = self._locked

@@ -40,7 +40,6 @@ def clean_detection(model):
         (TONES, 0.95),
         (PACKETS, 0.88),
         (TONES + PACKETS, 0.88),
-        ([{"kind": "fsk", "power_db": 15, "reactive": "data-slots", "bearing_deg": 175}], 0.6),
         ([{"kind": "impulse", "power_db": [25, 40], "packets_per_s": 500, "roaming": True}], 0.9),
     ],
 )
@@ -56,6 +55,17 @@ def test_events_are_detected_and_nothing_else(model, clean_detection, interferer
     for frame in decisions:
         assert frame["decisions"] == [int(value > frame["threshold"]) for value in frame["statistics"]]
         assert not any(frame["decisions"][slot] for slot in frame["erased"])
+
+
+@pytest.mark.parametrize("symbol_rate", [20_000, 100_000])
+def test_a_jammer_in_the_data_slots_only_is_cancelled_and_reported(model, clean_detection, symbol_rate):
+    jammer = {"kind": "fsk", "power_db": 15, "reactive": "data-slots", "symbol_rate": symbol_rate}
+    scenario = SITE.with_values(interferers=[jammer])
+    card = judged(scenario, served(scenario, model, 200)[0], range(200))
+    assert card.detection > 0.83 * clean_detection
+    assert card.pfa < 0.015
+    assert (card.alarm.caught, card.alarm.false_alarms) == (2, 0)
+    assert any("hits nearly all data slots" in problem for problem in card.problems)
 
 
 @pytest.mark.parametrize("rule", ["llr", "is", "igmm-glrt", "noncoherent", "adaptive"])

@@ -1,5 +1,7 @@
 """Faults of the site, through the waveform, calibration and the pipeline."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -153,6 +155,25 @@ def test_with_a_roll_call_a_fault_mends_itself_even_in_a_busy_band(tracked_model
     )
     assert judged(DRIFTING, messages, range(150, 250)).detection > sound.detection - 0.08
     assert status["problems"] == []
+
+
+def test_with_every_sensor_silent_a_linear_rule_is_blind_and_says_so(tracked_model):
+    settings = settings_for(DRIFTING, rule="adaptive-wl")
+    _, status = after(DRIFTING, tracked_model, 300, {"frame": 10, "state": "dead"}, settings=settings)
+    assert status["blind"] and status["expected_detection"] < 0.05
+
+
+def test_what_the_roll_call_teaches_does_not_depend_on_the_blocks(tracked_model):
+    scenario = DRIFTING.with_values(interferers=[{"kind": "fsk", "packets_per_s": 40, "power_db": [5, 20]}])
+    model = replace(tracked_model, calibration=replace(tracked_model.calibration, guard_spill=None))
+    blocks = list(Transmitter(scenario).blocks(80))
+    whole = replace(blocks[0], samples=np.concatenate([block.samples for block in blocks]))
+    runs = []
+    for pieces in (blocks, [whole]):
+        pipeline = Pipeline(settings_for(scenario), model)
+        messages = [message for piece in pieces for message in pipeline.push(piece)]
+        runs.append([frame["statistics"] for frame in on_topic(messages, "decisions")])
+    assert runs[0] == runs[1]
 
 
 def test_the_alarm_names_the_sensors_that_reported(tracked_model):
