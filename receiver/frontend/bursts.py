@@ -40,7 +40,7 @@ class BurstFinder:
         quiet = np.ascontiguousarray(views[:, BEACON_SLOTS:])
         hit = self._in_quiet_slots(views, 0 * leaking)
         as_in_data = self._in_quiet_slots(views, leaking) if hit.any() else hit
-        faint = np.count_nonzero(hit & ~as_in_data) > len(hit) // 8
+        faint = int(np.count_nonzero(hit & ~as_in_data)) > len(hit) // 8
         hit, self._faint_before = as_in_data if faint and self._faint_before else hit, faint
         self._background.add(quiet, ~hit)
         if self._background.outdated:
