@@ -24,6 +24,9 @@ KEPT_TRIALS = 1024  # a third lie near the threshold, which gives its false-alar
 # threshold inside a cluster would pass all of it or none, as errors in the model have it. This clears it.
 _TIE_MARGIN = 0.15
 _MIN_EXCEEDANCES = 12  # trials above a level, which give its rate to 30 %
+_NEGLIGIBLE_MISSES = 1e-3
+# Trials have this many times the learned path error, whose steps are coarse and whose tails are heavy.
+_ERROR_MARGIN = 2
 _CURVE_POINTS = 24
 _TINY = 1e-300
 _DIVERGENCES = np.array([0, 0.5, 1])  # from H0, of the rates drawn from, in shares of -ln(pfa)
@@ -55,7 +58,10 @@ class Trials(NamedTuple):
         rank = min(int(np.searchsorted(counted, wanted)), last)
         if reliable := int(enough[rank:].argmax()):
             rank = int(np.searchsorted(shape * counted[rank + reliable] / shape[rank + reliable], wanted))
-        return float(statistics[min(rank, last)]) + _TIE_MARGIN
+        # Where the hypotheses lie far apart, a threshold at the very edge of H0 would only be fragile.
+        detected = np.cumsum(weights[1])
+        harmless = statistics[np.searchsorted(detected, (1 - _NEGLIGIBLE_MISSES) * detected[-1])]
+        return max(float(statistics[min(rank, last)]) + _TIE_MARGIN, min(0.0, float(harmless) - _TIE_MARGIN))
 
     def detection(self, threshold: float) -> float:
         return float(np.average(self.statistics > threshold, weights=self.weights[1]))
@@ -126,7 +132,8 @@ def _sensors(
     los = (signatures.beams @ site.los).T
     free, (sensors, beams) = site.free_running, los.shape
     trial, sensor = np.nonzero(patterns & (los.any(axis=1) | (site.scatter > 0)))
-    (errors,), (fleeting,) = signatures.path_powers(path_error.repeated(1))
+    learned = path_error.repeated(1)
+    (errors,), (fleeting,) = signatures.path_powers(learned._replace(error=_ERROR_MARGIN * learned.error))
     spread = np.sqrt(np.outer(errors[sensor], signatures.white))
     paths = np.zeros((count, sensors, beams), complex)
     paths[trial, sensor] = los[sensor] + spread * complex_normal(rng, len(sensor), beams)
