@@ -12,10 +12,11 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.field_sites import SEEDS, alarms, run, site, span
+from benchmarks.field_sites import EVENTS, SEEDS, alarms, run, site, span
 from benchmarks.tables import print_table
 from receiver.pipeline import Pipeline
 from sensors_sim.evaluation.rehearsal import calibrated, settings_for
+from sensors_sim.scenario import load_scenario
 from sensors_sim.signal.waveform import Transmitter
 
 FRAMES = range(610)
@@ -92,6 +93,8 @@ def bands(options):
             )
         } | rows
     for name, (antennas, interferers) in rows.items():
+        if options.only not in name:
+            continue
         runs, shares = in_band(antennas, interferers)
         unremoved = np.mean(in_band(antennas, interferers, remove_interference=False)[1])
         pfa = span([each.card.pfa for each in runs], 4)
@@ -149,23 +152,20 @@ def calibration(_):
 
 
 def tails(_):
-    """Heavy-tailed jammers: six antennas, two jammers of 25 dB with a Rician factor of 5 dB"""
+    """Heavy-tailed jammers: those of `los-jammed`, 10 dB stronger than at calibration"""
     yield "Jammers", "`adaptive`", "False-alarm rate", "`adaptive`, removal off", "`igmm-glrt`, removal off"
-    choices = [("adaptive", True), ("adaptive", False), ("igmm-glrt", False)]
-    for waveform in ("pulsed", "gaussian"):
-        jammers = [{"waveform": waveform, "power_db": 25, "rician_db": 5}] * 2
-        cards = []
-        for seed in SEEDS:
-            scenario = site(seed, 6, jammers=jammers, radio={"noise_counts": 20})
-            model = calibrated(scenario).model
-            cards.append(
-                [
-                    run(scenario, model, range(244), rule=rule, remove_interference=on).card
-                    for rule, on in choices
-                ]
-            )
-        rates = [f"{np.mean([card.detection for card in column]):.2f}" for column in zip(*cards, strict=True)]
-        yield waveform, rates[0], span([row[0].pfa for row in cards], 4), *rates[1:]
+    steady = load_scenario("los-jammed").with_values(events=EVENTS).with_values("radio", noise_counts=40)
+    model = calibrated(steady).model
+    for waveform in ("gaussian", "pulsed"):
+        scenario = steady.with_values("jammers", waveform=waveform).with_values(
+            changes=[{"frame": 0, "power_step_db": 10}]
+        )
+        cards = [
+            run(scenario, model, range(60, 366), rule=rule, steering="track", remove_interference=on).card
+            for rule, on in (("adaptive", True), ("adaptive", False), ("igmm-glrt", False))
+        ]
+        rates = [f"{card.detection:.2f}" for card in cards]
+        yield waveform, rates[0], f"{cards[0].pfa:.4f}", *rates[1:]
 
 
 def cost(_):
@@ -228,6 +228,7 @@ PARTS = {part.__name__: part for part in (bands, packets, calibration, tails, co
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    parser.add_argument("--only", default="", help="rows of the part bands whose name holds this text")
     parser.add_argument("--ook")
     parser.add_argument("--figure")
     arguments = parser.parse_args()

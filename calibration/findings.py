@@ -16,6 +16,7 @@ _AMPLE_SLOTS_PER_SENSOR = 400
 _LEAST_CLEAN = 0.7  # of those, what bursts must have spared
 _DEAD_POWER = 1e-3  # of the other antennas'
 _DEAF_POWER = 0.01
+_MANY_HITS = 0.2
 _UNEQUAL_DB = 6
 _MISFIT = 1.25  # held-out residual power over what the model expects
 
@@ -104,6 +105,11 @@ def find_warnings(
         yield (
             f"Little data: {slots} slots a sensor make rough estimates, and the false-alarm rate may miss "
             f"its target. Record {_ample_frames(capture, sensors)} frames or more."
+        )
+    if (hit := 1 - capture.quiet_clean.mean()) > _MANY_HITS:
+        yield (
+            f"Packets or pulses hit {hit:.0%} of the slots. The model and its predicted detection rates are for "
+            "the other slots, so expect less."
         )
     if capture.discarded_frames:
         yield f"{capture.discarded_frames} frames were left out for lost samples or a step in gain."

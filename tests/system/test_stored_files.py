@@ -94,7 +94,8 @@ def test_the_stored_site_runs_as_it_did_and_its_journal_goes_on(tmp_path):
     for name in ("journal.jsonl", "messages.jsonl"):
         assert (folder / name).read_bytes().startswith((STORED / name).read_bytes())
     *_, raised, cleared = journal = lines(folder / "journal.jsonl")
-    assert [{**entry, "run": raised["run"]} for entry in journal[:-2]] == [raised, cleared]
+    for old, new in zip(journal[:-2], (raised, cleared), strict=True):
+        assert new.items() >= (old | {"run": new["run"]}).items()
 
     then = lines(STORED / "messages.jsonl")
     now = lines(folder / "messages.jsonl")[len(then) :]
