@@ -106,11 +106,6 @@ def find_warnings(
             f"Little data: {slots} slots a sensor make rough estimates, and the false-alarm rate may miss "
             f"its target. Record {_ample_frames(capture, sensors)} frames or more."
         )
-    if (hit := 1 - capture.quiet_clean.mean()) > _MANY_HITS:
-        yield (
-            f"Packets or pulses hit {hit:.0%} of the slots. The model and its predicted detection rates are for "
-            "the other slots, so expect less."
-        )
     if capture.discarded_frames:
         yield f"{capture.discarded_frames} frames were left out for lost samples or a step in gain."
     if channels.free_running.any():
@@ -131,6 +126,14 @@ def find_warnings(
         )
     if 0 < channels.interference.steering.shape[1] == antennas - 1:
         yield f"With {antennas} antennas no further jammer can be nulled or counted."
+
+
+def warn_of_bursts(capture: Capture) -> Iterator[str]:
+    if (hit := 1 - capture.quiet_clean.mean()) > _MANY_HITS:
+        yield (
+            f"Packets or pulses hit {hit:.0%} of the slots. The model and its predicted detection rates are "
+            "for the other slots, so expect less."
+        )
 
 
 def _ample_frames(capture: Capture, sensors: int) -> int:

@@ -9,7 +9,7 @@ from calibration.capture import Capture
 from calibration.chains import noise_gains
 from calibration.choice import MAX_LOAD, Candidate, assess_frame_rule, assess_rules, choose
 from calibration.estimators import Channels, estimate_channels
-from calibration.findings import HeldOutCheck, check_held_out, find_warnings, require_usable
+from calibration.findings import HeldOutCheck, check_held_out, find_warnings, require_usable, warn_of_bursts
 from calibration.moving import latest_channels, still_free_running
 from calibration.rates import from_few_decisions, learn_rates
 from calibration.schedule import require_training, shows_training
@@ -66,7 +66,7 @@ def calibrate(
     if (channels.silent | channels.masked).all():
         raise InputError("This is not a training recording: no sensor is heard in it. Are they switched on?")
     held_out = check_held_out(training, channels.free_running)
-    warnings = list(find_warnings(training, channels, held_out, chain_gains))
+    warnings = [*warn_of_bursts(training), *find_warnings(training, channels, held_out, chain_gains)]
     spill, leakage = _leakage(training, channels, settings)
     learned = {
         name: learn_rates(
