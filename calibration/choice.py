@@ -28,6 +28,7 @@ _TIMED_SLOTS = 64
 _TIMED_FRAMES = 16
 _TIMED_RUNS = 8
 _FIXED_HANDICAP = 0.03  # in detection rate, for a rule that cannot follow a jammer that comes later
+_COSTLY_HANDICAP = 0.01  # and for one that costs more than the rest of the service, which a small host feels
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,9 @@ def choose(candidates: list[Candidate]) -> Candidate:
     if not by_name:
         return min(fitting, key=lambda candidate: candidate.operations)
     merits = {
-        name: candidate.detection - _FIXED_HANDICAP * (RULES[name].against_jammers != "covariance")
+        name: candidate.detection
+        - _FIXED_HANDICAP * (RULES[name].against_jammers != "covariance")
+        - _COSTLY_HANDICAP * (candidate.operations > _MAX_OPERATIONS / 10)
         for name, candidate in by_name.items()
     }
     costs = {name: candidate.operations for name, candidate in by_name.items()}

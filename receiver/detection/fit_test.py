@@ -20,6 +20,7 @@ _WINDOW_SLOTS = 7680  # at least: 20 default frames, a third of a second
 _WINDOW_FRAMES = 6  # at least, for the spread between them to show
 _WINDOW_SENDINGS = 12  # a window is long enough for idle sensors to send this often, between them
 _MAX_GROUPS = 64  # a longer window is kept as this many groups of frames, which then stand in for frames
+_RESTING_SLOTS = 2 * _WINDOW_SLOTS
 _DIMENSIONS = 8  # real ones, in which the sensors are strongest; they give 44 moments
 _MISFIT = 2.0  # chi-squared per moment, past which a window counts towards a fault
 _SAMPLING_MARGIN = 2.5  # on the sampling variance, as the moments' errors are correlated
@@ -54,6 +55,7 @@ class FitTest:
         self._window_frames = math.ceil(window_frames / self._group_frames) * self._group_frames
         self._window: list[_FrameMoments] = []  # each the mean of a group of frames
         self._frames = 0  # in the window
+        self._resting_frames = 0  # to skip: after a sound window, which saves most of the test's cost
         self._misfits = 0
         self._doubts = np.zeros(model.sensors, int)  # windows that contradict each entry of ``stuck``
         self._suspected = False  # the last window did not fit
@@ -61,6 +63,9 @@ class FitTest:
 
     def update(self, quiet: Complex, data: Complex, model: Model) -> None:
         """Take in a frame's clean slots, in the units of ``model``, in which no sensor is stuck."""
+        if self._resting_frames:
+            self._resting_frames -= 1
+            return
         parts = [part / self._group_frames for part in (*_moments(data), *_moments(quiet))]
         if self._frames % self._group_frames:
             parts = [earlier + part for earlier, part in zip(self._window.pop(), parts, strict=True)]
@@ -77,6 +82,9 @@ class FitTest:
         if explainer.idle and sound.chi_squared < GOOD_FIT:
             self._doubts[:], self.latest = 0, None
             self._count(None)
+            self._resting_frames = (
+                0 if self._misfits else _RESTING_SLOTS // self._calibration.frame.data_slots
+            )
         elif self._explained_by_one_sensor(explainer, model):
             self._count(None)
         elif sound.chi_squared >= GOOD_FIT:

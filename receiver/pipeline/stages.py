@@ -77,6 +77,7 @@ class Pipeline:
         self._counters: Counter[str] = Counter()
         self._locked = False
         self._unconfirmed: tuple[Frame, Verdict] | None = None
+        self._problems: list[str] = []
         self._announced_problems: list[str] = []
 
     def push(self, block: Block | SlotBlock) -> list[Message]:
@@ -139,7 +140,10 @@ class Pipeline:
                     release = self._on_unheard()
                 case SlotBlock():
                     release = self._on_slots(event)
-            messages += self._announce(release, state_changed=self._locked != was_locked)
+            state_changed = self._locked != was_locked
+            if isinstance(event, Frame | Unheard | SlotBlock) or state_changed:  # once a frame is enough
+                self._problems = find_problems(self._detector, self._site, self._visibility)
+            messages += self._announce(release, state_changed=state_changed)
         return messages
 
     def _on_preamble(self, preamble: Preamble) -> Release:
@@ -238,7 +242,7 @@ class Pipeline:
         messages: list[Message] = [("decisions", release.published.fields)] if release.published else []
         changes = self._alarm.watch(release.confirmed, self._site) if release.confirmed else []
         messages += [("alarm", change) for change in changes]
-        problems = find_problems(self._detector, self._site, self._visibility)
+        problems = self._problems
         for problem in problems:
             if problem not in self._announced_problems:
                 log.warning("%s", problem)
