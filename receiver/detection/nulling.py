@@ -22,7 +22,6 @@ from receiver.model.site import under_interference
 from receiver.rules import build_rule
 from receiver.settings.detector import DetectorSettings
 
-_TAIL_MARGIN = 1.2  # on what cancellation leaves of a burst, which is more peaked than a Gaussian signal
 _BANK_VALUES = 2**16  # random numbers that are drawn once, and reused
 
 
@@ -61,7 +60,7 @@ def decide_nulled(
     if null.unpredicted < 1:
         others = np.delete(burst, main, axis=1)
         left = _share_left(heard, burst[:, main], tuning.interference + others @ others.conj().T, tuning.site)
-        burst[:, main] *= math.sqrt(min(max(null.unpredicted, _TAIL_MARGIN * left), 1))
+        burst[:, main] *= math.sqrt(min(max(null.unpredicted, left), 1))
     site = under_interference(tuning.site, tuning.interference + burst @ burst.conj().T)
     rule = build_rule(nulling_rule(settings.rule, site), site, settings.threads)
     slots = np.concatenate([trials.idle, trials.event, heard], dtype=np.complex64)
@@ -75,19 +74,21 @@ def decide_nulled(
 def _share_left(slots: Complex, steering: Complex, interference: Complex, site: Model) -> float:
     """The power that is still along ``steering``, less our sensors', as a share of ``steering``'s own.
 
-    How busy the sensors are shows in the other directions, and the model tells their part of this one.
+    The slots' mean tells how often the locked sensors send, and the model then tells the sensors' power.
     """
-    deviations = slots - slots.mean(axis=0)
-    excess = deviations.T @ deviations.conj() / len(slots) - interference
-    spread = np.where(site.free_running, site.pd, site.pd * (1 - site.pd))
-    event = site.los * spread @ site.los.conj().T + site.pd @ site.scatter * np.eye(site.antennas)
-    precision = np.linalg.inv(interference)
-    weighted = precision @ steering
-    gain = np.vdot(steering, weighted).real
-    outside = precision - np.outer(weighted, weighted.conj()) / gain
-    chance = math.sqrt((site.antennas - 1) / len(slots))
-    activity = max(np.vdot(outside, excess).real - chance, 0) / max(np.vdot(outside, event).real, chance)
-    return float(np.vdot(weighted, (excess - activity * event) @ weighted).real / gain**2)
+    mean = slots.mean(axis=0)
+    covariance = (slots - mean).T @ (slots - mean).conj() / len(slots)
+    locked = site.los * ~site.free_running
+    rise = locked @ (site.pd - site.pf)
+    along = np.linalg.solve(covariance + interference, rise)
+    activity = np.vdot(along, mean - locked @ site.pf).real / max(np.vdot(along, rise).real, 1)
+    rates = site.pf + min(max(activity, 0), 1) * (site.pd - site.pf)
+    spread = np.where(site.free_running, rates, rates * (1 - rates))
+    own = site.los * spread @ site.los.conj().T + rates @ site.scatter * np.eye(site.antennas)
+    beam = np.linalg.solve(interference, steering)
+    return float(
+        np.vdot(beam, (covariance - interference - own) @ beam).real / np.vdot(beam, steering).real ** 2
+    )
 
 
 def _normals(rows: int, columns: int, frame: int) -> Complex:
