@@ -24,6 +24,7 @@ _RESTING_SLOTS = 2 * _WINDOW_SLOTS
 _DIMENSIONS = 8  # real ones, in which the sensors are strongest; they give 44 moments
 _MISFIT = 2.0  # chi-squared per moment, past which a window counts towards a fault
 _SAMPLING_MARGIN = 2.5  # on the sampling variance, as the moments' errors are correlated
+_DECISIVE = 4.0  # in cost per moment: for two antennas, a likelihood ratio of e^28
 _CLEARLY_BETTER = 0.5  # the cost per moment by which a stuck sensor must beat the other explanations
 _MISFIT_WINDOWS = 4  # after the first, that make a fault; a window that fits takes two off the count
 _STUCK_WINDOWS = 3  # that must agree before a sensor is called stuck, or working again
@@ -89,10 +90,24 @@ class FitTest:
             self._count(None)
         elif sound.chi_squared >= GOOD_FIT:
             self._suspected = True
-            if suspected or self.latest:  # one window alone may only have caught an event's edge
-                self.latest = explainer.likeliest_fault(self._calibration.beacon)
-                if sound.chi_squared > _MISFIT:
-                    self._count(self.latest)
+            self._weigh_misfit(explainer, repeated=suspected or self.latest is not None)
+
+    def _weigh_misfit(self, explainer: Explainer, *, repeated: bool) -> None:
+        """One window alone may only have caught an event's edge, unless a plain cause clearly explains it."""
+        misfit = explainer.sound.chi_squared > _MISFIT
+        if not (misfit or repeated):
+            return
+        fault = explainer.likeliest_fault(self._calibration.beacon)
+        if (
+            misfit
+            and fault.cause in ("cables", "beacon")
+            and fault.fit.cost < explainer.sound.cost - _DECISIVE
+        ):
+            self._misfits, repeated = _MISFIT_WINDOWS, True
+        if repeated:
+            self.latest = fault
+            if misfit:
+                self._count(fault)
 
     def _observe(self, frames: _FrameMoments, model: Model) -> Observed | None:
         """The moments of the window's quieter frames, so that an event's start or end does not blur them."""

@@ -164,7 +164,8 @@ def test_the_most_sensors():
     ("rules", "expected"),
     [
         ({"adaptive": (0.80, 9e9, 0.2), "mixture": (0.795, 4e8, 0), "llr": (0.81, 6e9, 0.1)}, "mixture"),
-        ({"adaptive": (0.80, 9e9, 0.5), "mixture": (0.78, 4e8, 0)}, "adaptive"),
+        ({"adaptive": (0.80, 9e9, 0.5), "mixture": (0.778, 4e8, 0)}, "adaptive"),
+        ({"adaptive": (0.80, 9e9, 0.5), "mixture": (0.785, 4e8, 0)}, "mixture"),
         ({"adaptive": (0.80, 9e9, 0.9), "mixture": (0.78, 4e8, 0), "adaptive-wl": (0.7, 5e5, 0)}, "mixture"),
         ({"adaptive": (0.80, 3e10, 0.5), "mixture": (0.78, 4e8, 0)}, "mixture"),
         ({"mixture": (0.80, 4e8, 0), "adaptive-wl": (0.795, 5e5, 0.01), "is": (0.8, 5e5, 0)}, "adaptive-wl"),

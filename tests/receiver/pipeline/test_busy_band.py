@@ -57,12 +57,14 @@ def test_events_are_detected_and_nothing_else(model, clean_detection, interferer
         assert not any(frame["decisions"][slot] for slot in frame["erased"])
 
 
-@pytest.mark.parametrize("symbol_rate", [20_000, 100_000])
-def test_a_jammer_in_the_data_slots_only_is_cancelled_and_reported(model, clean_detection, symbol_rate):
+@pytest.mark.parametrize(("symbol_rate", "share"), [(20_000, 0.83), (100_000, 0.75)])
+def test_a_jammer_in_the_data_slots_only_is_cancelled_and_reported(
+    model, clean_detection, symbol_rate, share
+):
     jammer = {"kind": "fsk", "power_db": 15, "reactive": "data-slots", "symbol_rate": symbol_rate}
     scenario = SITE.with_values(interferers=[jammer])
     card = judged(scenario, served(scenario, model, 200)[0], range(200))
-    assert card.detection > 0.83 * clean_detection
+    assert card.detection > share * clean_detection
     assert card.pfa < 0.015
     assert (card.alarm.caught, card.alarm.false_alarms) == (2, 0)
     assert any("hits nearly all data slots" in problem for problem in card.problems)

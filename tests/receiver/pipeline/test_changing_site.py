@@ -76,6 +76,11 @@ def test_a_fault_is_reported_with_its_cause_and_its_cost(model, change, cause):
     assert any("blind" in problem for problem in status["problems"]) == status["blind"]
 
 
+def test_swapped_cables_are_reported_within_the_first_second(model):
+    _, status = after(SITE, model, 60, {"frame": 0, "swap_antennas": [0, 1]})
+    assert any("cables" in problem for problem in status["problems"])
+
+
 def test_a_report_ends_with_its_fault(model):
     messages, status = after(SITE, model, 450, {"frame": 0, "state": "dead"}, {"frame": 200, "state": "ok"})
     assert any(each["blind"] for each in on_topic(messages, "status"))
