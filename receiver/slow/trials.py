@@ -25,8 +25,6 @@ KEPT_TRIALS = 1024  # a third lie near the threshold, which gives its false-alar
 _TIE_MARGIN = 0.15
 _MIN_EXCEEDANCES = 12  # trials above a level, which give its rate to 30 %
 _NEGLIGIBLE_MISSES = 1e-3
-# Trials have this many times the learned path error, whose steps are coarse and whose tails are heavy.
-_ERROR_MARGIN = 2
 _CURVE_POINTS = 24
 _TINY = 1e-300
 _DIVERGENCES = np.array([0, 0.5, 1])  # from H0, of the rates drawn from, in shares of -ln(pfa)
@@ -132,8 +130,7 @@ def _sensors(
     los = (signatures.beams @ site.los).T
     free, (sensors, beams) = site.free_running, los.shape
     trial, sensor = np.nonzero(patterns & (los.any(axis=1) | (site.scatter > 0)))
-    learned = path_error.repeated(1)
-    (errors,), (fleeting,) = signatures.path_powers(learned._replace(error=_ERROR_MARGIN * learned.error))
+    (errors,), (fleeting,) = signatures.path_powers(path_error.repeated(1))
     spread = np.sqrt(np.outer(errors[sensor], signatures.white))
     paths = np.zeros((count, sensors, beams), complex)
     paths[trial, sensor] = los[sensor] + spread * complex_normal(rng, len(sensor), beams)
