@@ -37,8 +37,8 @@ def predicted_and_achieved(scenario, rules, training_frames, frames, folder):
     )
     live = write_simulation(transmitter, frames, folder / "live", False)
     with live.configuration.open("a") as file:
+        file.write("remove_interference = false\n")  # in [detector]; a model knows nothing of bursts
         file.write(f'[output]\npublish = "tcp://127.0.0.1:{free_port()}"\n')
-        file.write("[detector]\nremove_interference = false\n")  # a model knows nothing of bursts
     dfc("calibrate", training.meta, "-c", live.configuration, "-o", folder / "site.json")
     study = ["--rules", ",".join(rules), "--antennas", 1, "--slots", 50_000]
     dfc("evaluate", "--model", "site.json", *study, "-o", ".", cwd=folder)
