@@ -12,7 +12,7 @@ from receiver.model.sampling import draw_slots
 from sensors_sim.scenario import Scenario
 from sensors_sim.scenario.site import draw_site
 
-SEEDS = range(101, 107)
+SEEDS = range(601, 607)
 SLOTS = 50_000
 SITES = (  # antennas, sensors, jammers, phases, noise in dBm
     (6, 14, 2, "random", 0),
@@ -36,13 +36,15 @@ def site(seed, antennas, sensors, jammers, phases, noise_db):
     return replace(model, los=model.los * turns, free_running=phases == "free-running")
 
 
-def processor_seconds(work):
-    times = []
-    for _ in range(20):
-        start = time.thread_time()
-        work()
-        times.append(time.thread_time() - start)
-    return min(times)
+def processor_seconds(works):
+    """The quickest of 300 runs of each. They take turns, so that a slow spell meets them all."""
+    times = np.empty((300, len(works)))
+    for row in times:
+        for column, work in enumerate(works):
+            start = time.thread_time()
+            work()
+            row[column] = time.thread_time() - start
+    return times.min(axis=0)
 
 
 def detection(name, model):
@@ -65,11 +67,9 @@ def rows():
             f"{np.mean([detection(name, each) for each in models]):.3f}" if name else "" for name in names
         ]
         slots = draw_slots(model, 1, 512, np.random.default_rng(0)).astype(np.complex64)
-        ours = processor_seconds(partial(make_rule("mixture", model), slots))
-        ratio = (
-            f"{processor_seconds(partial(make_rule('adaptive', model), slots)) / ours:.0f}" if exact else ""
-        )
-        build = processor_seconds(partial(make_rule, "mixture", model))
+        timed = [partial(make_rule(name, model), slots) for name in ("mixture", names[0]) if name]
+        build, ours, *adaptive = processor_seconds([partial(make_rule, "mixture", model), *timed])
+        ratio = f"{adaptive[0] / ours:.0f}" if exact else ""
         yield *row, *rates, f"{ours / len(slots) * 1e6:.2f}", ratio, f"{build * 1e6:.0f}"
 
 

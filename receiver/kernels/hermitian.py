@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from receiver.core.arrays import Complex
+from receiver.core.arrays import Complex, Real
 from receiver.kernels.compiled import kernel
 
 
@@ -56,6 +56,15 @@ def whitener(covariance: Complex) -> Complex:
                 rest[row, column] -= factor * rest[pivot, column]
                 result[row, column] -= factor * result[pivot, column]
     return result
+
+
+@kernel
+def eigen(matrix: Complex) -> tuple[Real, Complex]:
+    """The eigenvalues, smallest first, and the eigenvectors as columns; NaN unless all is finite."""
+    if not np.isfinite(matrix.sum()):
+        return np.full(len(matrix), np.nan), np.full(matrix.shape, np.nan + 0j)
+    values, vectors = np.linalg.eigh(matrix)
+    return values, np.ascontiguousarray(vectors)
 
 
 @kernel

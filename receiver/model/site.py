@@ -131,7 +131,8 @@ class Model:
 
 def under_interference(model: Model, covariance: Complex) -> Model:
     """``replace(model, interference=covariance)`` without the checks, which take 0.1 ms."""
-    changed = copy(model)
+    changed, covariance = copy(model), covariance.view()
+    covariance.flags.writeable = False  # as in every model; a writable array would compile kernels anew
     object.__setattr__(changed, "interference", covariance)
     return changed
 

@@ -15,7 +15,7 @@ from receiver.rules.projected import project
 from receiver.rules.rule import group_count, transpose_group
 
 _LN2 = float(np.log(2))
-_Four = tuple[Lanes, Lanes, Lanes, Lanes]
+_Two = tuple[Lanes, Lanes]
 
 
 @kernel
@@ -120,51 +120,44 @@ def log_ratio(parts: Real, whitener: Real, table: Real) -> Real:
 
 @inlined
 def _fill_exponents(white: Real, blocks: Real, exponents: Real) -> Lanes:
-    """Fill ``exponents`` and return the largest. Two rows of four Gaussians share each load of the slots."""
-    peak = like(white, -np.inf)
+    """Fill ``exponents`` and return the largest.
+
+    Two rows of two Gaussians share each load of the slots. More would not fit the 16 registers of AVX2.
+    """
     for block in range(len(blocks)):
         table = blocks[block]
-        for lane in range(0, WIDTH, 4):
-            total = _four(table, len(table) - 1, lane)
+        for lane in range(0, WIDTH, 2):
+            total = _two(table, len(table) - 1, lane)
             upper_at = 0
             for antenna in range(len(white) // 2):
                 width = 2 * antenna + 3
                 lower_at = upper_at + width
-                upper, lower = _four(table, upper_at, lane), _four(table, lower_at, lane)
-                for pair in range(antenna + 1):
-                    column = 2 * pair
-                    real, imaginary = load(white, column * WIDTH), load(white, (column + 1) * WIDTH)
-                    upper = _add_pair(upper, table, upper_at + 1 + column, lane, real, imaginary)
-                    lower = _add_pair(lower, table, lower_at + 1 + column, lane, real, imaginary)
+                upper, lower = _two(table, upper_at, lane), _two(table, lower_at, lane)
+                for column in range(width - 1):
+                    values = load(white, column * WIDTH)
+                    upper = _add_products(upper, _two(table, upper_at + 1 + column, lane), values)
+                    lower = _add_products(lower, _two(table, lower_at + 1 + column, lane), values)
                 total = _less_squares(_less_squares(total, upper), lower)
                 upper_at = lower_at + width
-            at = (block * WIDTH + lane) * WIDTH
-            store(exponents, at, total[0])
-            store(exponents, at + WIDTH, total[1])
-            store(exponents, at + 2 * WIDTH, total[2])
-            store(exponents, at + 3 * WIDTH, total[3])
-            peak = maximum(maximum(maximum(total[0], total[1]), maximum(total[2], total[3])), peak)
+            store(exponents, (block * WIDTH + lane) * WIDTH, total[0])
+            store(exponents, (block * WIDTH + lane + 1) * WIDTH, total[1])
+    peak = like(white, -np.inf)
+    for gaussian in range(len(exponents)):
+        peak = maximum(load(exponents, gaussian * WIDTH), peak)
     return peak
 
 
 @inlined
-def _four(table: Real, entry: int, lane: int) -> _Four:
-    """One entry of four neighbouring Gaussians, each repeated across the slots' lanes."""
-    at = entry * WIDTH + lane
-    return repeat(table, at), repeat(table, at + 1), repeat(table, at + 2), repeat(table, at + 3)
+def _two(table: Real, entry: int, lane: int) -> _Two:
+    """One entry of two neighbouring Gaussians, each repeated across the slots' lanes."""
+    return repeat(table, entry * WIDTH + lane), repeat(table, entry * WIDTH + lane + 1)
 
 
 @inlined
-def _add_pair(sums: _Four, table: Real, entry: int, lane: int, real: Lanes, imaginary: Lanes) -> _Four:
-    a, b = _four(table, entry, lane), _four(table, entry + 1, lane)
-    return (
-        sums[0] + a[0] * real + b[0] * imaginary,
-        sums[1] + a[1] * real + b[1] * imaginary,
-        sums[2] + a[2] * real + b[2] * imaginary,
-        sums[3] + a[3] * real + b[3] * imaginary,
-    )
+def _add_products(sums: _Two, weights: _Two, values: Lanes) -> _Two:
+    return sums[0] + weights[0] * values, sums[1] + weights[1] * values
 
 
 @inlined
-def _less_squares(sums: _Four, z: _Four) -> _Four:
-    return sums[0] - z[0] * z[0], sums[1] - z[1] * z[1], sums[2] - z[2] * z[2], sums[3] - z[3] * z[3]
+def _less_squares(sums: _Two, z: _Two) -> _Two:
+    return sums[0] - z[0] * z[0], sums[1] - z[1] * z[1]

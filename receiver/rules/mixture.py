@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.errors import InputError
 from receiver.kernels.compiled import kernel
+from receiver.kernels.hermitian import eigen, inner
 from receiver.kernels.lanes import WIDTH
 from receiver.model import Model
 from receiver.rules.gaussian_sums import factor_gaussians, log_ratio
-from receiver.rules.moments import real_matrix, real_vectors
 from receiver.rules.rule import Rule
 
 # What a case says of a sensor. A locked sensor that sends is in the first sector.
@@ -36,37 +36,56 @@ class Mixture(Rule):
     makes the rule ``adaptive``. Of a free-running sensor that sends, a case also fixes the phase's quadrant.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, cases: int | None = None) -> None:
         super().__init__(model.antennas)
         if model.pmf is not None or model.decision_covariance is not None:
             raise InputError(
                 "mixture is for sensors that decide independently, and this model's are correlated. "
                 "Use adaptive, adaptive-wl or adaptive-igmm."
             )
-        powers, directions = np.linalg.eigh(model.interference)
-        whitener = directions.conj().T / np.sqrt(powers)[:, None]
-        los = whitener @ model.los
-        rates = np.stack([model.pf, model.pd])
-        borderline = _borderline_rates(rates)
-        strength = (abs(los) ** 2).sum(axis=0) + model.scatter * (1 / powers).sum()
-        order = np.argsort(-strength * borderline * (1 - borderline), kind="stable")
-        cases = _grow_cases(order, borderline, model.free_running, case_count(model.antennas))
+        rates = np.array([model.pf, model.pd])
+        whitener, los, turned, scatter, strengths = _whiten(model.interference, model.los, model.scatter)
+        borderline = _borderline_rates(rates.tobytes())
+        order = np.argsort(-strengths * borderline * (1 - borderline), kind="stable")
+        chosen = _grow_cases(order, borderline, model.free_running, cases or case_count(model.antennas))
         log_priors, moments = _describe_cases(
-            cases, *_pulse_moments(rates.tobytes(), model.free_running.tobytes())
+            chosen, *_pulse_moments(rates.tobytes(), model.free_running.tobytes())
         )
-        scatter = np.outer(np.repeat(0.5 / powers, 2), model.scatter)
-        self.tables = (
-            np.column_stack([real_matrix(whitener), np.zeros(2 * model.antennas)]),
-            factor_gaussians(log_priors, moments, real_vectors(los), real_vectors(1j * los), scatter),
-        )
+        self.tables = (whitener, factor_gaussians(log_priors, moments, los, turned, scatter))
 
     def _evaluate(self, parts: Real) -> Real:
         return log_ratio(parts, *self.tables)
 
 
-def _borderline_rates(rates: Real) -> Real:
+@kernel
+def _whiten(interference: Complex, los: Complex, scatter: Real) -> tuple[Real, Real, Real, Real, Real]:
+    """The whitener, the last three arguments of ``factor_gaussians``, and each sensor's whitened power.
+
+    The whitened dimensions are the interference's eigenvectors, so that scatter stays diagonal.
+    """
+    antennas, sensors = los.shape
+    powers, directions = eigen(interference)
+    whitener, strengths = np.zeros((2 * antennas, 2 * antennas + 1)), np.zeros(sensors)
+    white, turned, spread = np.empty((3, 2 * antennas, sensors))
+    for row in range(antennas):
+        real, imaginary, scale = 2 * row, 2 * row + 1, 1 / np.sqrt(powers[row])
+        for column in range(antennas):
+            weight = np.conj(directions[column, row]) * scale
+            whitener[real, 2 * column] = whitener[imaginary, 2 * column + 1] = weight.real
+            whitener[imaginary, 2 * column], whitener[real, 2 * column + 1] = weight.imag, -weight.imag
+        for sensor in range(sensors):
+            path = inner(directions[:, row], los[:, sensor]) * scale
+            white[real, sensor], white[imaginary, sensor] = path.real, path.imag
+            turned[real, sensor], turned[imaginary, sensor] = -path.imag, path.real
+            spread[real, sensor] = spread[imaginary, sensor] = scatter[sensor] * scale**2 / 2
+            strengths[sensor] += path.real**2 + path.imag**2 + scatter[sensor] * scale**2
+    return whitener, white, turned, spread, strengths
+
+
+@lru_cache(maxsize=4)  # a running receiver builds the rule for each packet, with the same rates
+def _borderline_rates(rate_bytes: bytes) -> Real:
     """(K,) rates of the distribution ``sqrt(P(x | H0) P(x | H1))``, whose slots are the hardest."""
-    held = np.clip(rates, _CERTAIN, 1 - _CERTAIN)
+    held = np.clip(np.frombuffer(rate_bytes).reshape(2, -1), _CERTAIN, 1 - _CERTAIN)
     odds = np.sqrt((held / (1 - held)).prod(axis=0))
     return np.asarray(odds / (1 + odds))
 
@@ -100,7 +119,7 @@ def _grow_cases(order: NDArray[np.intp], rates: Real, free: Mask, most: int) -> 
             count += 1
 
 
-@lru_cache(maxsize=4)  # a running receiver builds the rule for each packet, with the same rates
+@lru_cache(maxsize=4)
 def _pulse_moments(rate_bytes: bytes, free_bytes: bytes) -> tuple[Real, Real]:
     """For each hypothesis, sensor and thing that a case can say of it: its ln prior, and the pulse's moments.
 
