@@ -15,6 +15,8 @@ from receiver.kernels.compiled import kernel
 
 _FRAMES = 16  # that the estimate rests on, a quarter of a second
 _MIN_CLEAN_SHARE = 0.25  # so a new jammer is taken in after 12 frames, which outlasts most packets
+LONGEST_BURST_FRAMES = round((1 - _MIN_CLEAN_SHARE) * _FRAMES)
+CLEARLY_MORE = 2  # times the power of one frame's quiet slots, which chance moves by an eighth
 _OUTLIER = 7  # times the mean power, which Gaussian interference passes once in a thousand slots
 _LOADING = 1e-7  # of the strongest power; keeps the covariance invertible with a dead chain or no noise
 
@@ -44,7 +46,12 @@ class Background:
     def outdated(self) -> bool:
         """Whether nearly all quiet slots are hit."""
         hit_frames = len(self._clean_slots) - self.slots / self._frame_slots
-        return hit_frames >= (1 - _MIN_CLEAN_SHARE) * _FRAMES
+        return hit_frames >= LONGEST_BURST_FRAMES
+
+    def exceeds(self, other: "Background") -> bool:
+        """Whether this holds clearly more than ``other`` in some view."""
+        mine, others = (each.covariances.trace(axis1=1, axis2=2).real for each in (self, other))
+        return bool((mine > CLEARLY_MORE * others).any())
 
     def derating(self, antennas: int) -> float:
         """Scales a whitened power so that it stays under 1 in clean slots, despite this estimate's error."""

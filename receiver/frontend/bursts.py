@@ -8,7 +8,7 @@ import numpy as np
 
 from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.frame import BEACON_SLOTS, FrameLayout
-from receiver.frontend.background import Background
+from receiver.frontend.background import LONGEST_BURST_FRAMES, Background
 from receiver.frontend.events import Bursts, Null
 from receiver.frontend.filter_bank import GUARD, MATCHED
 from receiver.frontend.nulls import find_nulls
@@ -29,6 +29,7 @@ class BurstFinder:
         self._layout = layout
         self._background = Background(preamble[:, BEACON_SLOTS:])
         self._faint_before = False
+        self._doubted_frames = LONGEST_BURST_FRAMES  # the first preamble may have lain within a burst
 
     def in_preamble(self, views: Complex, leaking: Real) -> Mask:
         """Which quiet slots are hit. The others join the background.
@@ -38,8 +39,12 @@ class BurstFinder:
         must allow for it.
         """
         quiet = np.ascontiguousarray(views[:, BEACON_SLOTS:])
+        if self._doubted_frames:
+            self._doubted_frames -= 1
+            if self._background.exceeds(fresh := Background(quiet)):
+                self._background = fresh
         hit = self._in_quiet_slots(views, 0 * leaking)
-        as_in_data = self._in_quiet_slots(views, leaking) if hit.any() else hit
+        as_in_data = self._in_quiet_slots(views, leaking) if np.count_nonzero(hit) else hit
         faint = int(np.count_nonzero(hit & ~as_in_data)) > len(hit) // 8
         hit, self._faint_before = as_in_data if faint and self._faint_before else hit, faint
         self._background.add(quiet, ~hit)
@@ -51,10 +56,10 @@ class BurstFinder:
     def in_frame(self, views: Complex, leaking: Real) -> Bursts:
         layout, background = self._layout, self._background
         powers, allowances = self._powers(views, leaking, layout.preamble_slots)
-        hit = find_hits(powers / allowances, views.shape[2])
+        hit = _hits(powers, allowances, views.shape[2])
         data = slice(layout.first_data_slot, None)
         nulls: tuple[Null, ...] = ()
-        if hit[data].any():
+        if np.count_nonzero(hit[data]):
             noise = background.covariances[GUARD:].diagonal(axis1=1, axis2=2).real.min(axis=1)
             nulls = find_nulls(
                 views, hit, powers, allowances, background.covariances, leaking < noise / 2, layout
@@ -64,13 +69,18 @@ class BurstFinder:
 
     def _in_quiet_slots(self, views: Complex, leaking: Real) -> Mask:
         powers, allowances = self._powers(views, leaking, BEACON_SLOTS)
-        return find_hits(powers / allowances, views.shape[2])[BEACON_SLOTS:]
+        return _hits(powers, allowances, views.shape[2])[BEACON_SLOTS:]
 
     def _powers(self, views: Complex, leaking: Real, sensors_from: int) -> tuple[Real, Real]:
         background = self._background
         scale = background.derating(views.shape[2]) / views.shape[2]
         parts = views.view(np.float32)
         return _probe_powers(parts, background.covariances, scale, leaking, sensors_from)
+
+
+def _hits(powers: Real, allowances: Real, antennas: int) -> Mask:
+    with np.errstate(invalid="ignore"):  # an absurd sample overflows both
+        return find_hits(powers / allowances, antennas)
 
 
 @kernel

@@ -7,34 +7,24 @@ no emitter explains stay erased.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.frame import FrameLayout
 from receiver.frontend.cancellation import predict_burst
+from receiver.frontend.emitter import between_pulses, measure_emitter, probe_covariance
 from receiver.frontend.events import Null
-from receiver.frontend.filter_bank import GUARD, MATCHED, guard_response
+from receiver.frontend.filter_bank import GUARD, guard_response
 from receiver.frontend.segmentation import find_hits
-from receiver.kernels.compiled import kernel
-from receiver.kernels.hermitian import whitener
+from receiver.kernels.compiled import allocating, inlined, kernel
+from receiver.kernels.hermitian import eigen, whitener
 
-_MAX_EMITTERS = 3  # in a frame; each costs the detector a rule and a threshold
+_MAX_EMITTERS = 3  # in a frame; each costs the detector a rule and a threshold, or two if it is pulsed
 _MAX_RANK = 3  # of one null, for emitters that overlap
 _SEED_SLOTS = 24  # from the middle of a burst, which give the first direction
 _MIN_SLOTS = 12  # fewer give no sure direction, and are not worth a rule
-_LEAST_POWER = 1e-3  # of the noise; keeps an estimate positive
 _SCATTER = 0.1  # of an emitter's power, what may lie outside its direction: a Rician factor of 10 dB
-
-
-class _Heard(NamedTuple):
-    """The probes in a frame's hit slots, weighted by how well each hears the bursts, and whitened."""
-
-    probes: Complex  # (probes, slots, N), with a summed covariance of I in the background
-    allowance: Real  # (slots,) the most that noise and our own signals explain, per direction
-    whitening: Complex  # (N, N)
 
 
 def find_nulls(
@@ -52,26 +42,27 @@ def find_nulls(
     for _ in range(_MAX_EMITTERS if antennas > 1 else 0):
         if np.count_nonzero(unexplained[first_data_slot:]) < _MIN_SLOTS:
             break
-        burst = _longest_run(unexplained, first_data_slot)
-        seed = np.zeros_like(hit)
-        middle = (burst.start + burst.stop) // 2
-        seed[burst][max(0, middle - burst.start - _SEED_SLOTS // 2) :][:_SEED_SLOTS] = True
-        heard = _Heard(*_weigh(views, unexplained, seed, powers, allowances, background))
-        for rank in range(1, min(_MAX_RANK, antennas - 1) + 1):
-            slots = _explained(heard, seed, rank, unexplained)
-            if not np.array_equal(slots, unexplained):
-                slots = _explained(heard, slots | seed, rank, unexplained)
-            if 2 * np.count_nonzero(slots & seed) > np.count_nonzero(seed):
-                break
-        else:
-            unexplained[burst] = False
-            continue
-        unexplained &= ~slots
-        if np.count_nonzero(slots[first_data_slot:]) >= _MIN_SLOTS:
-            steering, leftover = _measure(heard, slots, rank, views, background, guard_response(layout))
-            null = Null(slots[first_data_slot:], steering, leftover)
-            nulls.append(_with_prediction(null, views, background, heard.whitening, deaf_to_us))
+        slots, rank, probes, whitening = _take_emitter(
+            views, unexplained, first_data_slot, powers, allowances, background
+        )
+        for group in _by_level(probes, slots, first_data_slot):
+            steering, leftover = measure_emitter(
+                probes, whitening, group, rank, views, background, guard_response(layout)
+            )
+            null = Null(group[first_data_slot:], steering, leftover)
+            nulls.append(_with_prediction(null, views, background, whitening, deaf_to_us))
     return tuple(nulls)
+
+
+def _by_level(probes: Complex, slots: Mask, first: int) -> list[Mask]:
+    """An emitter's slots as one group, as its pulses and the rest, or not at all if they are few.
+
+    A null deep enough for the pulses would waste the slots between them.
+    """
+    faint, count = between_pulses(probes, slots), np.count_nonzero(slots[first:])
+    if _MIN_SLOTS <= np.count_nonzero(faint[first:]) <= count - _MIN_SLOTS:
+        return [slots & ~faint, faint]
+    return [slots] if count >= _MIN_SLOTS else []
 
 
 def _with_prediction(
@@ -80,68 +71,81 @@ def _with_prediction(
     """The null with as much of its strongest emitter cancelled as the probes can predict."""
     white = whitening @ null.steering[:, -1]
     strength = np.vdot(white, white).real
-    slots = np.flatnonzero(null.slots) + views.shape[1] - len(null.slots)
+    slots = null.slots.nonzero()[0] + (views.shape[1] - len(null.slots))
     prediction = predict_burst(
         views, slots, white.conj() @ whitening / math.sqrt(strength), background, usable
     )
     if prediction is None or prediction.residual > strength / 2:
         return null
-    predicted = np.outer(prediction.amplitudes, null.steering[:, -1] / math.sqrt(strength))
+    predicted = prediction.amplitudes[:, None] * (null.steering[:, -1] / math.sqrt(strength))
     return null._replace(predicted=predicted, unpredicted=prediction.residual / strength)
 
 
-def _longest_run(mask: Mask, first: int) -> slice:
-    padded = np.concatenate([[False], mask[first:], [False]])
-    edges = first + np.flatnonzero(padded[1:] != padded[:-1])
-    longest = 2 * int(np.argmax(edges[1::2] - edges[::2]))
-    return slice(int(edges[longest]), int(edges[longest + 1]))
+@kernel
+def _take_emitter(
+    views: Complex, unexplained: Mask, first: int, powers: Real, allowances: Real, background: Complex
+) -> tuple[Mask, int, Complex, Complex]:
+    """Take the emitter of the longest burst from slot ``first`` on out of ``unexplained``.
 
-
-def _explained(heard: _Heard, source: Mask, rank: int, among: Mask) -> Mask:
-    """The slots that are clean without the strongest directions of the ``source`` slots."""
-    chosen = np.flatnonzero(source)
-    directions = np.linalg.eigh(_covariance(heard.probes, chosen, np.ones(len(chosen))))[1][:, -rank:].copy()
-    rest = _power_outside(heard.probes, among, directions, heard.allowance)
-    return among & ~find_hits(rest, heard.probes.shape[2] - rank)
-
-
-def _measure(
-    heard: _Heard, slots: Mask, rank: int, views: Complex, background: Complex, guard_response: float
-) -> tuple[Complex, float]:
-    """The scaled steering vectors of all that is in these slots, and the white power beside them.
-
-    The probes give the shape of its covariance: the eigenvalues that stand out of their sampling error, and a
-    floor. The power in each direction is what the matched filter hears from there. That includes our sensors,
-    so the probes set an upper bound. Strong slots count more, as they would make the false alarms.
+    Returns its slots, how many directions explain them, and the probes and their whitening from ``_weigh``.
+    If no few directions explain the burst, it is taken out all the same, and the emitter has no slots.
     """
-    chosen = np.flatnonzero(slots)
-    main = np.linalg.eigh(_covariance(heard.probes, chosen, np.ones(len(chosen))))[1][:, -1:]
-    weights = _beam_powers(heard.probes, chosen, main.conj().T.copy()).sum(axis=0)[:, 0]
-    count = weights.sum() ** 2 / (weights @ weights)
-    powers, directions = np.linalg.eigh(_covariance(heard.probes, chosen, weights))
-    spread = (1 + math.sqrt(len(powers) / count)) ** 2  # of white noise's eigenvalues (Marchenko and Pastur)
-    while rank < len(powers) - 1 and powers[-rank - 1] > spread * max(powers[: -rank - 1].mean(), 1):
-        rank += 1
-    beams = directions[:, -rank:].conj().T @ heard.whitening
-    along = _beam_powers(views, chosen, beams)
-    usual = np.vecdot(beams.conj(), beams.conj() @ background.mT).real
-    excess = weights @ along / weights.sum() - usual
-    peak = (along[MATCHED] ** 2).sum(axis=0) / along[MATCHED].sum(axis=0) - usual[MATCHED]
-    bound = excess[GUARD:].max(axis=0) / guard_response if guard_response else np.inf
-    strength = np.maximum(np.minimum(peak, bound), _LEAST_POWER)
-    strongest = max(powers[-1] - 1, _LEAST_POWER)
-    pointing_error = powers[-1] / strongest**2 / count
-    share = min(max(powers[:-rank].mean() - 1, 0) / strongest + pointing_error, 1)
-    noise = len(powers) / np.sum(abs(heard.whitening) ** 2)  # per antenna, in the quieter directions
-    steering = np.linalg.solve(heard.whitening, directions[:, -rank:] * np.sqrt(strength))
-    return steering, float(min(max(excess[MATCHED, -1], 0), strength[-1]) * share * noise)
+    start, stop = _longest_run(unexplained, first)
+    seed, seed_start = np.zeros_like(unexplained), max(start, (start + stop) // 2 - _SEED_SLOTS // 2)
+    seed_stop = min(seed_start + _SEED_SLOTS, stop)
+    seed[seed_start:seed_stop] = True
+    probes, allowance, whitening = _weigh(views, unexplained, seed, powers, allowances, background)
+    for rank in range(1, min(_MAX_RANK, views.shape[2] - 1) + 1):
+        slots = _explained(probes, allowance, seed, rank, unexplained)
+        if _count(slots) < _count(unexplained):
+            slots[seed_start:seed_stop] = True
+            slots = _explained(probes, allowance, slots, rank, unexplained)
+        if 2 * _count(slots[seed_start:seed_stop]) > seed_stop - seed_start:
+            for slot in range(len(slots)):
+                unexplained[slot] &= not slots[slot]
+            return slots, rank, probes, whitening
+    unexplained[start:stop] = False
+    return np.zeros_like(seed), 0, probes, whitening
+
+
+@inlined
+def _count(mask: Mask) -> int:
+    total = 0
+    for marked in mask:
+        total += marked
+    return total
+
+
+@inlined
+def _longest_run(mask: Mask, first: int) -> tuple[int, int]:
+    start, longest = first, (first, first)
+    for slot in range(first, len(mask)):
+        if not mask[slot]:
+            start = slot + 1
+        elif slot + 1 - start > longest[1] - longest[0]:
+            longest = (start, slot + 1)
+    return longest
 
 
 @kernel
+def _explained(probes: Complex, allowance: Real, source: Mask, rank: int, among: Mask) -> Mask:
+    """The slots that are clean without the ``rank`` strongest directions of the ``source`` slots."""
+    directions = eigen(probe_covariance(probes, source, np.ones(len(source))))[1][:, -rank:]
+    clean = find_hits(_power_outside(probes, among, directions, allowance), probes.shape[2] - rank)
+    for slot in range(len(clean)):
+        clean[slot] = among[slot] and not clean[slot]
+    return clean
+
+
+@allocating
 def _weigh(
     views: Complex, among: Mask, seed: Mask, powers: Real, allowances: Real, background: Complex
 ) -> tuple[Complex, Real, Complex]:
-    """The fields of ``_Heard``. Each probe counts by the excess power that it hears in the seed."""
+    """The probes in the hit slots, each weighted by the excess power that it hears in the seed.
+
+    Returns them (probes, slots, N), whitened so that their summed covariance in the background is I; the most
+    that noise and our own signals explain per direction (slots,); and the whitening (N, N).
+    """
     probes, slots = powers.shape
     antennas = views.shape[2]
     weights = np.full(probes, 1e-9)
@@ -170,44 +174,15 @@ def _weigh(
     return white, allowance, whitening
 
 
-@kernel
-def _covariance(probes: Complex, slots: NDArray[np.intp], weights: Real) -> Complex:
-    """Summed over the probes, and averaged over the chosen slots with these weights."""
-    antennas = probes.shape[2]
-    total, scale = np.zeros((antennas, antennas), np.complex128), 1 / weights.sum()
-    for row in range(antennas):
-        for column in range(row + 1):
-            entry = 0j
-            for index, slot in enumerate(slots):
-                product = np.complex64(0)
-                for probe in range(len(probes)):
-                    product += probes[probe, slot, row] * np.conj(probes[probe, slot, column])
-                entry += complex(product.real * weights[index], product.imag * weights[index])
-            total[row, column], total[column, row] = entry * scale, np.conj(entry) * scale
-    return total
-
-
-@kernel
-def _beam_powers(views: Complex, slots: NDArray[np.intp], beams: Complex) -> Real:
-    """(views, chosen slots, beams)"""
-    powers = np.empty((len(views), len(slots), len(beams)))
-    for view in range(len(views)):
-        for index, slot in enumerate(slots):
-            for beam in range(len(beams)):
-                heard = 0j
-                for antenna in range(beams.shape[1]):
-                    heard += beams[beam, antenna] * views[view, slot, antenna]
-                powers[view, index, beam] = heard.real**2 + heard.imag**2
-    return powers
-
-
-@kernel
+@allocating
 def _power_outside(probes: Complex, among: Mask, directions: Complex, allowance: Real) -> Real:
     """(1, slots) power per direction outside ``directions``, over what is allowed there."""
     count, slots, antennas = probes.shape
     rank = directions.shape[1]
     outside = np.zeros((1, slots), np.float32)
-    for slot in np.flatnonzero(among):
+    for slot in range(slots):
+        if not among[slot]:
+            continue
         total = inside = 0.0
         for probe in range(count):
             for antenna in range(antennas):

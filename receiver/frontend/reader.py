@@ -24,6 +24,8 @@ from receiver.frontend.leakage import Leakage
 from receiver.frontend.tone_fit import subtract_tones
 from receiver.frontend.tones import LOOKS, Tone, ToneFinder
 from receiver.frontend.tracking import Tracker
+from receiver.kernels.compiled import kernel
+from receiver.kernels.hermitian import inner
 
 # Frames between searches for tones. Every frame is searched just after lock, and while the quiet slots stay
 # hit, so that a new tone is subtracted before it could become background.
@@ -72,7 +74,7 @@ class FrameReader:
                 self._burst_finder, self._gain_epoch = BurstFinder(layout, views[:EDGES]), tracker.gain_epoch
             hit = self._burst_finder.in_preamble(views[:EDGES], self._leaking(self.leakage))
             levels = _powers(views[GUARD, BEACON_SLOTS:])
-        self._hit_frames = self._hit_frames + 1 if hit.all() else 0
+        self._hit_frames = self._hit_frames + 1 if np.count_nonzero(hit) == len(hit) else 0
         beacon, covariance = tracker.beacon.copy(), tracker.beacon_covariance.copy()
         return Preamble(
             views[MATCHED, BEACON_SLOTS:].copy(), hit, levels, beacon, covariance, tracker.gain_epoch
@@ -87,7 +89,7 @@ class FrameReader:
         layout, clock, row = self._layout, self._tracker.clock(), anchor - window.first
         finder = self._burst_finder if self.leakage else None
         views = filter_bank(window.raw, row, *clock, self._shapes[: EDGES if finder else 1], layout.slots)
-        if not np.isfinite(views.view(np.float32)).all():
+        if window.samples.dtype.kind == "f" and not np.isfinite(views.view(np.float32)).all():
             return None
         if finder and self.leakage:
             self._subtract_tones(views, clock, self.leakage)
@@ -108,7 +110,7 @@ class FrameReader:
     def _leaking(self, leakage: Leakage) -> Real:
         """Our sensors' power in each probe, at the present receive gain."""
         beacon = self._tracker.beacon
-        return leakage.powers * float(np.vdot(beacon, beacon).real / len(beacon))
+        return leakage.powers * (inner(beacon, beacon).real / len(beacon))
 
     def _subtract_tones(self, views: Complex, clock: SlotClock, leakage: Leakage) -> None:
         if tones := self._tone_finder.tones:
@@ -132,9 +134,13 @@ def _slot_start(clock: SlotClock, slot: int) -> int:
     return math.floor(clock.start + slot * clock.spacing + 0.5)
 
 
+@kernel
 def _powers(slots: Complex) -> Real:
-    parts = slots.view(np.float32)
-    return np.asarray(np.einsum("ij,ij->i", parts, parts))
+    powers = np.zeros(len(slots), np.float32)
+    for slot in range(len(slots)):
+        for antenna in range(slots.shape[1]):
+            powers[slot] += slots[slot, antenna].real ** 2 + slots[slot, antenna].imag ** 2
+    return powers
 
 
 def _no_bursts(layout: FrameLayout) -> Bursts:

@@ -50,7 +50,8 @@ def subtract_tones(
     Sensors may send from slot ``sensors_from`` on: at the carrier, or anywhere if ``free_running``.
     """
     count, slots, antennas = views.shape
-    fitted = np.zeros((len(deltas), slots, antennas), np.complex64)  # exp(j delta n_t) a(t)
+    # The parts of exp(j delta n_t) a(t), with room for a vector past the end.
+    fitted = np.zeros((len(deltas), 2 * slots * antennas + WIDTH), np.float32)
     for _ in range(_SWEEPS):
         weights = _inverse_powers(views)
         for tone, delta in enumerate(deltas):
@@ -127,27 +128,32 @@ def _phasors(delta: float, start: float, spacing: float, slots: int) -> Complex:
 
 @allocating
 def _demodulate(
-    views: Complex, fitted: Complex, responses: Complex, phasors: Complex, weights: Real
+    views: Complex, fitted: Real, responses: Complex, phasors: Complex, weights: Real
 ) -> tuple[Complex, Real]:
     """For each stretch, the weighted sum of what the views say of a(t), and the sum of the weights."""
     count, slots, antennas = views.shape
-    sums, precisions = np.zeros((weights.shape[1], antennas), np.complex128), np.zeros(weights.shape[1])
-    combined = np.zeros_like(fitted)
-    parts, earlier = combined.reshape(-1).view(np.float32), fitted.reshape(-1).view(np.float32)
-    heard = views.reshape(count, -1).view(np.float32)
-    for stretch in range(weights.shape[1]):
+    width, stretches = 2 * antennas, weights.shape[1]
+    sums, precisions = np.empty(stretches * width + WIDTH, np.float32), np.empty(stretches)
+    combined, heard = np.zeros_like(fitted), views.reshape(count, -1).view(np.float32)
+    for stretch in range(stretches):
         first, stop = _span(stretch, slots, antennas)
         precision = 0.0
         for view in range(count):
             gain = weights[view, stretch] * np.conj(responses[view])
-            _add_multiple(parts, heard[view], gain, first, stop)
+            _add_multiple(combined, heard[view], gain, first, stop)
             precision += (gain * responses[view]).real
-        _add_multiple(parts, earlier, complex(precision), first, stop)  # what an earlier sweep took out
-        for slot in range(stretch * _STRETCH, min((stretch + 1) * _STRETCH, slots)):
-            precisions[stretch] += precision
-            for antenna in range(antennas):
-                sums[stretch, antenna] += combined[slot, antenna] * np.conj(phasors[slot])
-    return sums, precisions
+        _add_multiple(combined, fitted, complex(precision), first, stop)  # what an earlier sweep took out
+        precisions[stretch] = precision * (stop - first) / width
+    # A vector may hold more than one slot. What it stores past that slot, the next store overwrites.
+    for stretch in range(stretches):
+        for part in range(0, width, WIDTH):
+            along = across = like(combined, 0.0)
+            for slot in range(stretch * _STRETCH, min((stretch + 1) * _STRETCH, slots)):
+                values = load(combined, slot * width + part)
+                along += values * phasors[slot].real
+                across += values * phasors[slot].imag
+            store(sums, stretch * width + part, along - swap_pairs(across) * load(J_SIGNS, 0))
+    return sums[: stretches * width].view(np.complex64).reshape(stretches, antennas), precisions
 
 
 @allocating
@@ -155,37 +161,55 @@ def _refine(sums: Complex, reach: float, slots: int) -> float:
     """The frequency of the periodogram's peak, in radians per slot. ``reach`` is per stretch."""
     step = 2 * np.pi * _STRETCH / (slots * _SEARCH_STEPS)
     steps = min(math.ceil(reach / step), 4 * _SEARCH_STEPS)
-    best, best_power, totals = 0.0, 0.0, np.zeros(sums.shape[1], np.complex128)
-    for index in range(-steps, steps + 1):
-        turn, power = cmath.rect(1.0, index * step), 0.0
-        for stretch in range(len(sums)):
-            for antenna in range(len(totals)):
-                totals[antenna] = totals[antenna] * turn + sums[stretch, antenna]
-        for antenna in range(len(totals)):
-            power += totals[antenna].real ** 2 + totals[antenna].imag ** 2
-            totals[antenna] = 0
-        if power > best_power:
-            best, best_power = index * step, power
-    return best / _STRETCH
+    cosines, sines, powers = np.empty((3, 2 * steps + WIDTH), np.float32)
+    turn, next_turn = cmath.rect(1.0, -steps * step), cmath.rect(1.0, step)
+    for index in range(len(powers)):
+        cosines[index], sines[index], turn = turn.real, turn.imag, turn * next_turn
+    for first in range(0, 2 * steps + 1, WIDTH):  # Horner's scheme, with one frequency in each lane
+        cosine, sine, power = load(cosines, first), load(sines, first), like(powers, 0.0)
+        for antenna in range(sums.shape[1]):
+            real = imaginary = like(powers, 0.0)
+            for stretch in range(len(sums)):
+                real, imaginary = (
+                    real * cosine - imaginary * sine + sums[stretch, antenna].real,
+                    real * sine + imaginary * cosine + sums[stretch, antenna].imag,
+                )
+            power += real * real + imaginary * imaginary
+        store(powers, first, power)
+    best = steps
+    for index in range(2 * steps + 1):
+        best = index if powers[index] > powers[best] else best
+    return (best - steps) * step / _STRETCH
+
+
+@allocating
+def _normal_equations(sums: Complex, precisions: Real, offset: float, slots: int) -> tuple[Complex, Complex]:
+    """(terms, terms) and (terms, N): the two sides for the coefficients of a(t)."""
+    antennas = sums.shape[1]
+    normal, moments = np.zeros((_TERMS, _TERMS), np.complex128), np.zeros((_TERMS, antennas), np.complex128)
+    powers, weighted_powers = np.ones(2 * _TERMS), np.zeros(2 * _TERMS)
+    for stretch in range(len(sums)):
+        middle = (stretch * _STRETCH + min((stretch + 1) * _STRETCH, slots) - 1) / 2
+        back = cmath.rect(1.0, -offset * middle)
+        for term in range(1, 2 * _TERMS):
+            powers[term] = powers[term - 1] * ((middle - slots / 2) / _PRIOR_SLOTS)
+        for term in range(2 * _TERMS):
+            weighted_powers[term] += precisions[stretch] * powers[term]
+        for antenna in range(antennas):
+            steady = sums[stretch, antenna] * back
+            for term in range(_TERMS):
+                moments[term, antenna] += complex(steady.real * powers[term], steady.imag * powers[term])
+    for term in range(_TERMS):
+        for other in range(_TERMS):
+            normal[term, other] = weighted_powers[term + other]
+    return normal, moments
 
 
 @allocating
 def _fit(sums: Complex, precisions: Real, offset: float, slots: int) -> Complex:
     """(terms, N) coefficients of a(t), by ridge regression."""
-    antennas = sums.shape[1]
-    normal, moments = np.zeros((_TERMS, _TERMS), np.complex128), np.zeros((_TERMS, antennas), np.complex128)
-    powers = np.ones(2 * _TERMS)
-    for stretch in range(len(sums)):
-        middle = (stretch * _STRETCH + min((stretch + 1) * _STRETCH, slots) - 1) / 2
-        back = cmath.rect(1.0, -offset * middle)
-        for term in range(1, 2 * _TERMS):
-            powers[term] = powers[term - 1] * (middle - slots / 2) / _PRIOR_SLOTS
-        for term in range(_TERMS):
-            for other in range(_TERMS):
-                normal[term, other] += precisions[stretch] * powers[term + other]
-            for antenna in range(antennas):
-                moments[term, antenna] += sums[stretch, antenna] * back * powers[term]
-    coefficients, power = np.zeros_like(moments), 0.0
+    normal, moments = _normal_equations(sums, precisions, offset, slots)
+    antennas, coefficients, power = sums.shape[1], np.zeros_like(moments), 0.0
     for antenna in range(antennas):
         power += abs(moments[0, antenna] / normal[0, 0].real) ** 2 / antennas
     if not power > 0:
@@ -202,27 +226,26 @@ def _fit(sums: Complex, precisions: Real, offset: float, slots: int) -> Complex:
 
 @allocating
 def _replace(
-    views: Complex,
-    fitted: Complex,
-    responses: Complex,
-    phasors: Complex,
-    coefficients: Complex,
-    offset: float,
+    views: Complex, fitted: Real, responses: Complex, phasors: Complex, coefficients: Complex, offset: float
 ) -> None:
     """Subtract the tone as it is now fitted, in place of the ``fitted`` one."""
     count, slots, antennas = views.shape
-    change = np.empty_like(fitted)
+    width, parts = 2 * antennas, coefficients.reshape(-1).view(np.float64)
+    terms, tone = np.zeros(len(parts) + WIDTH, np.float32), np.zeros_like(fitted)
+    for index in range(len(parts)):
+        terms[index] = parts[index]
     wander, turn = 1 + 0j, cmath.rect(1.0, offset)
     for slot in range(slots):
         time, phasor = (slot - slots / 2) / _PRIOR_SLOTS, phasors[slot] * wander
-        for antenna in range(antennas):
-            real = imaginary = 0.0
+        for part in range(0, width, WIDTH):
+            amplitude = like(terms, 0.0)
             for term in range(_TERMS - 1, -1, -1):
-                real = real * time + coefficients[term, antenna].real
-                imaginary = imaginary * time + coefficients[term, antenna].imag
-            tone = np.complex64(complex(real, imaginary) * phasor)
-            change[slot, antenna], fitted[slot, antenna] = tone - fitted[slot, antenna], tone
+                amplitude = amplitude * time + load(terms, term * width + part)
+            turned = amplitude * phasor.real + swap_pairs(amplitude) * load(J_SIGNS, 0) * phasor.imag
+            store(tone, slot * width + part, turned)
         wander *= turn
-    steps, heard = change.reshape(-1).view(np.float32), views.reshape(count, -1).view(np.float32)
+    for index in range(len(tone)):
+        tone[index], fitted[index] = tone[index] - fitted[index], tone[index]
+    heard = views.reshape(count, -1).view(np.float32)
     for view in range(count):
-        _add_multiple(heard[view], steps, -responses[view], 0, len(steps))
+        _add_multiple(heard[view], tone, -responses[view], 0, slots * width)

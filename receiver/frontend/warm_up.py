@@ -10,11 +10,12 @@ from receiver.frontend.stream import FrontEnd
 
 def warm_up() -> None:
     """Receive three short frames with a beacon, a tone and a packet, which takes every path."""
-    layout, antennas = FrameLayout(if_hz=0, data_slots=64), 2
+    layout, antennas = FrameLayout(if_hz=0, data_slots=128), 2
     rng = np.random.default_rng(0)
     frame = np.zeros((layout.slots, layout.slot_samples, antennas), np.complex64)
     frame[: len(BEACON_CHIPS), : layout.pulse_samples] = 10 * np.reshape(BEACON_CHIPS, (-1, 1, 1))
-    frame[layout.first_data_slot :] += [10, -10]
+    phases = np.exp(2j * np.pi * rng.random((layout.data_slots, 1, 1)))
+    frame[layout.first_data_slot :] += phases * [10, -10]
     signal = np.tile(frame.reshape(-1, antennas), (3, 1))
     signal += np.exp(0.1j * np.arange(len(signal)))[:, None]
     samples = signal.view(np.float32).reshape(-1, antennas, 2)
