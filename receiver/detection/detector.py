@@ -20,11 +20,12 @@ from receiver.detection.adaptation import Adaptation, Learned, Tuning
 from receiver.detection.covariance import Change
 from receiver.detection.interface import Detector, Verdict
 from receiver.detection.interference import Interference
-from receiver.detection.nulling import Trials, decide_nulled, nulling_rule
+from receiver.detection.nulling import Trials, decide_nulled
 from receiver.detection.operating_point import operating_point
 from receiver.detection.switching import InterferenceTrack
 from receiver.detection.threshold import ScoredTrials, upper_quantile
 from receiver.frontend import Frame, Preamble
+from receiver.frontend.events import Null
 from receiver.kernels.hermitian import invert
 from receiver.model import Model
 from receiver.model.sampling import draw_decisions, draw_signals
@@ -74,7 +75,10 @@ class SlotDetector:
         invert(model.white_noise)
         track, _ = InterferenceTrack.starting_from(model.interference, 1, len(slots)).after(slots)
         if model.calibration:
-            build_rule(nulling_rule(self.rule_name, model), model)(slots)  # for the slots that bursts hit
+            everywhere = np.ones(len(slots), bool)
+            null = Null(everywhere, np.ones((model.antennas, 1), complex), 0.0, unpredicted=0.5)
+            trials = Trials(slots, np.ones(len(slots)), slots)
+            decide_nulled(slots, null, self._calibrated, trials, self._settings, 0)
             self._adaptation.interference(track, self._calibrated.correction, self._calibrated.deaf)
 
     @property
@@ -96,7 +100,7 @@ class SlotDetector:
 
     @property
     def deaf_antennas(self) -> list[int]:
-        return np.flatnonzero(self.tuning.deaf).tolist()
+        return self.tuning.deaf.nonzero()[0].tolist()
 
     def interference(self) -> Interference | None:
         if self._learned is None:
@@ -118,7 +122,7 @@ class SlotDetector:
                 statistics[null.slots] = self.alarm_threshold + nulled.margins
                 detected += np.count_nonzero(null.slots) * nulled.detection
                 erased &= ~null.slots
-        if erased.any():
+        if np.count_nonzero(erased):
             statistics[erased] = min(statistics.min(), self.threshold)
         return Verdict(statistics, erased, detected / len(statistics))
 

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.core.arrays import Complex, Real
+from receiver.kernels.compiled import kernel
 from receiver.model import Model
 from receiver.model.sampling import draw_decisions, draw_signals
 
@@ -90,23 +91,29 @@ def upper_quantile(trials: Sequence[ScoredTrials], pfa: float) -> float:
     Where too few lie above it to tell, the tail is taken to be exponential, and is continued from the highest
     level that enough of them exceed.
     """
-    statistics, weights = (np.concatenate(column) for column in zip(*trials, strict=True))
-    order = _largest_first(statistics)
-    weights = weights[order]
-    weight_above = np.cumsum(weights)
-    rate_above = weight_above / len(weights)
-    last = len(weights) - 1
-    wanted = min(int(np.searchsorted(rate_above, pfa)), last)
-    # Kish's effective number of weighted trials is (sum w)^2 / sum w^2.
-    enough = weight_above[wanted:] ** 2 >= _MIN_EXCEEDANCES * np.cumsum(weights**2)[wanted:]
-    reliable = wanted + int(enough.argmax())
-    level = float(statistics[order[reliable]])
-    # The tail's slope is measured between that level and a lower one, which is exceeded four times as often.
-    lower = min(int(np.searchsorted(rate_above, min(4 * rate_above[reliable], 0.9))), last)
-    if reliable == wanted or lower <= reliable:
-        return level
-    slope = (level - statistics[order[lower]]) / np.log(rate_above[lower] / rate_above[reliable])
-    return level + float(slope * np.log(rate_above[reliable] / pfa))
+    statistics, weights = (np.concatenate(column, dtype=float) for column in zip(*trials, strict=True))
+    return _level_exceeded(statistics, weights, _largest_first(statistics), pfa)
+
+
+@kernel
+def _level_exceeded(statistics: Real, weights: Real, order: NDArray[np.int64], pfa: float) -> float:
+    """``upper_quantile``, walking down the statistics in their ``order``."""
+    count, above, squares = len(order), 0.0, 0.0
+    wanted = reliable = -1  # ranks: the quantile's, and from there on the first with enough trials above it
+    rate, level = 0.0, 0.0
+    for rank, trial in enumerate(order):
+        above, squares = above + weights[trial], squares + weights[trial] ** 2
+        if wanted < 0 and (above / count >= pfa or rank == count - 1):
+            wanted, level = rank, statistics[trial]
+        # Kish's effective number of weighted trials is (sum w)^2 / sum w^2.
+        if reliable < 0 <= wanted and above**2 >= _MIN_EXCEEDANCES * squares:
+            reliable, rate, level = rank, above / count, statistics[trial]
+        # The tail's slope is measured between that level and a lower one, exceeded four times as often.
+        if reliable >= 0 and (reliable == wanted or above / count >= min(4 * rate, 0.9) or rank == count - 1):
+            if rank > reliable:
+                level += (level - statistics[trial]) / np.log(above / count / rate) * np.log(rate / pfa)
+            break
+    return level
 
 
 def _largest_first(values: Real) -> NDArray[np.int64]:

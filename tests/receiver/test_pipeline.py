@@ -237,6 +237,7 @@ def test_drops_raise_no_alarm_and_each_bad_frame_is_named_or_held_back():
     assert flagged(held, "unconfirmed") == [on_topic(held, "decisions")[-1]["sample"]]
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_absurd_samples_cost_a_few_frames():
     pipeline, messages = Pipeline(settings_for(SITE), model_of()), []
     for number, block in enumerate(Transmitter(IDLE).blocks(120)):

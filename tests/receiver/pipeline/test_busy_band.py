@@ -9,7 +9,7 @@ from receiver.frontend import Frame, FrontEnd
 from receiver.frontend.leakage import site_leakage
 from receiver.pipeline import Pipeline
 from sensors_sim.evaluation.rehearsal import FLAWED_RADIO, calibrated, judged, on_topic, served, settings_for
-from sensors_sim.scenario import Scenario
+from sensors_sim.scenario import Scenario, load_scenario
 from sensors_sim.signal.waveform import Transmitter
 
 EVENTS = [{"start_frame": 40, "frames": 31, "every_frames": 100}]
@@ -138,3 +138,15 @@ def test_strong_sensors_are_never_taken_for_interference(sensors):
         assert len(frames) == 80
         assert not any(frame.bursts.data.any() for frame in frames)
         assert front_end.tones == []
+
+
+def test_under_pulsed_jammers_a_rule_that_adapts_beats_the_glrt():
+    steady = load_scenario("los-jammed").with_values(events=EVENTS).with_values("radio", noise_counts=40)
+    pulsed = steady.with_values("jammers", waveform="pulsed").with_values(
+        changes=[{"frame": 0, "power_step_db": 10}]
+    )
+    glrt = {"rule": "igmm-glrt", "steering": "track", "remove_interference": False}
+    runs = served(pulsed, calibrated(steady).model, 180, {"rule": "adaptive"}, glrt)
+    ours, theirs = (judged(pulsed, messages, range(40, 180)) for messages in runs)
+    assert ours.detection > theirs.detection + 0.05
+    assert ours.pfa < 0.015
