@@ -24,7 +24,7 @@ _EXCISION_SAMPLES, _NEIGHBOURS = 2**14, 128  # of a spectrum, and bins whose med
 _TONE_RATIO = 10  # noise on one antenna passes it in one bin of a thousand
 _SHORTEST_SLOT = 4
 _MOST_ANTENNAS = 8  # more would only take longer
-_SEARCHED_FRAMES = 2.2  # two whole beacons, in case a packet covers one
+_SEARCHED_FRAMES = 4.2  # four whole beacons, since in a busy band packets may cover several in a row
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,10 @@ def find_beacon(signal: Complex, layout: FrameLayout, stretch: float = 1) -> Sig
             sums = _running_products(white[: int(_SEARCHED_FRAMES * layout.slots * lag)], lag)
         if (match := _matches(sums, length).max(initial=0)) > best_match:
             best_match, slot = match, float(length)
-    if not slot or not len(starts := _starts(sums := _running_products(white, round(slot)), slot)):
+    # Every other chip of an m-sequence is that sequence again, so slots twice as long match in part.
+    if not slot or _matches(_running_products(white, round(2 * slot)), 2 * slot).max(initial=0) > best_match:
+        return None
+    if not len(starts := _starts(sums := _running_products(white, round(slot)), slot)):
         return None
     slot = _refined_slot(sums, slot, starts[:4])
     if not len(starts := _starts(sums, slot)):

@@ -12,7 +12,7 @@ from receiver.core.errors import InputError
 from receiver.inspection.missing_beacon import explain_missing_beacon as explain
 from receiver.settings import Settings
 from receiver.sources import open_source, read_blocks
-from sensors_sim.scenario import Scenario
+from sensors_sim.scenario import Scenario, load_scenario
 from sensors_sim.signal.waveform import Transmitter
 from tests.support.inputs import joined, read_all, save_sigmf, settings_for
 from tests.support.reference import reference
@@ -79,6 +79,17 @@ def test_the_settings_offered_mend_a_raw_file(tmp_path, mistake):
 )
 def test_causes_in_a_described_file(tmp_path, make, core, words):
     assert words in refusal(settings_for(save_sigmf(tmp_path / "r", make(), **core)))
+
+
+def test_a_roll_call_is_noticed_although_packets_cover_the_first_beacons():
+    blocks = Transmitter(load_scenario("field")).blocks(30)
+    assert "every 540 slots, not every 512" in explain(settings_for("ip:127.0.0.1"), blocks)
+
+
+@pytest.mark.parametrize("first", range(0, 160_000, 32_768))
+def test_slots_twice_as_long_are_not_taken_for_another_frequency(first):
+    blocks = [Block(air(frames=12, **FAST)[first:], 0, 0, 2e6)]
+    assert "frame.slot_samples = 64" in explain(settings_for("ip:127.0.0.1"), blocks)
 
 
 def test_live_sources():
