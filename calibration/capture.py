@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.bursts import clean_slots, usual_leakage
+from calibration.bursts import clean_slots, frames_in_first_burst, usual_leakage
 from receiver.core.arrays import Complex, Mask, Real
 from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError
@@ -132,7 +132,13 @@ def capture_frames(
             raise InputError(f"No beacon was found. {cause}")
     if len(kept) < MIN_FRAMES:
         raise InputError(_explain_shortage(len(kept), length_frames))
-    return _stacked(kept, first, settings.sensors.count, discarded=seen - len(frames[most:]) - len(kept))
+    discarded = seen - len(frames[most:]) - len(kept)
+    return _stacked(_after_first_burst(kept) if leakage else kept, first, settings.sensors.count, discarded)
+
+
+def _after_first_burst(frames: list[Frame]) -> list[Frame]:
+    skipped = frames_in_first_burst(np.array([frame.preamble.quiet for frame in frames]))
+    return frames[min(skipped, len(frames) - MIN_FRAMES) :]
 
 
 def _stacked(frames: list[Frame], first: Block, sensors: int, discarded: int) -> Capture:

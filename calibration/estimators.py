@@ -103,7 +103,7 @@ class _Background:
         return max(0.0, float(np.average(excess.diagonal().real, weights=weights)))
 
     def split(self, excess: Complex) -> tuple[Complex, float]:
-        """a and nu that best fit ``excess = a a^H + nu I``."""
+        """a and nu that best fit ``excess = a a^H + nu I``. With one antenna, all is taken for nu."""
         vector, scatter = np.zeros(len(excess), complex), self.white_part(excess, 0.0)
         for _ in range(_ITERATIONS if len(excess) > 1 else 0):
             spread = np.sqrt(self.powers + scatter)
@@ -120,7 +120,7 @@ class _SensorFit:
 
     def __init__(self, slots: Complex, background: _Background) -> None:
         count, antennas = slots.shape
-        self._background = background
+        self._background, self._slots = background, slots
         self._mean, self._centre = slots.mean(axis=0), centre(slots, background.jammers)
         deviations = slots - self._mean
         self._excess = deviations.T @ deviations.conj() / (count - 1) - background.covariance
@@ -137,6 +137,8 @@ class _SensorFit:
 
         error = np.sqrt(alike / count + 1 / background.slots)  # of an entry of a whitened covariance
         steady_power, wandering_power = (float(np.sum(abs(v / spread) ** 2)) for v in (self._mean, wandering))
+        if antennas == 1:
+            wandering_power = min(_envelope_power(deviations, -_SIGMAS), scatter) / float(spread[0]) ** 2
         self.runs_free = wandering_power > max(steady_power, 2 * _SIGMAS * error * antennas**0.5)
         chance = (antennas + _SIGMAS * antennas**0.5 + 6) * alike / count
         self.has_mean = steady_power > chance
@@ -150,7 +152,23 @@ class _SensorFit:
         return self._centre, self._scatter
 
     def free(self) -> tuple[Complex, float]:
-        return self._background.split(self._excess + np.outer(self._mean, self._mean.conj()))
+        vector, scatter = self._background.split(self._excess + np.outer(self._mean, self._mean.conj()))
+        if len(vector) > 1:
+            return vector, scatter
+        direct = min(_envelope_power(self._slots, 2), scatter)  # in doubt, a weak sensor has a line of sight
+        return np.array([direct**0.5], complex), scatter - direct
+
+
+def _envelope_power(slots: Complex, sigmas: float) -> float:
+    """The power of constant envelope in one antenna's slots, plus this many standard errors.
+
+    One antenna has no directions by which to tell a turning line of sight from scatter. The M2M4 estimator
+    tells them by the fourth moment, which for a Gaussian is twice the square of the second.
+    """
+    powers = abs(slots) ** 2
+    second, fourth = powers.mean(), (powers**2).mean()
+    error = np.std(4 * second * powers - powers**2) / len(slots) ** 0.5
+    return float(max(2 * second**2 - fourth + sigmas * error, 0) ** 0.5)
 
 
 def _correlation_time(rows: Complex) -> float:

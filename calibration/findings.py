@@ -111,7 +111,7 @@ def find_warnings(
     if channels.free_running.any():
         yield (
             f"Free-running {_listed('sensor', channels.free_running)}: the carrier is not locked to the "
-            "beacon, so only the noncoherent and energy rules work. Locking would detect more."
+            "beacon, so the rules can use only its power and direction. Locking would detect more."
         )
     followed = capture.roll_call.size > 0  # so the running receiver will keep up with what moves
     if not followed and channels.fading_slots * 10 > capture.frames * capture.data.shape[1]:

@@ -25,10 +25,11 @@ def require_training(capture: Capture, sensors: int) -> None:
     """Refuse frames whose data slots do not repeat every ``sensors`` slots."""
     profile = _profile(capture)
     places, features = profile.shape
-    periods = np.arange(1, min(MAX_SENSORS, places) + 1)
-    explained = np.array([_explained(profile, period) for period in periods])
-    scores = explained - _PENALTY * features * (periods - 1)
-    best = int(periods[scores.argmax()])
+    # A crystal whose offset is nearly whole turns a frame gives the means a cycle of its own.
+    if _scores(profile[:, 2 * capture.data.shape[2] :]).argmax() + 1 == sensors > 1:
+        return
+    scores = _scores(profile)
+    best = int(scores.argmax()) + 1
     if best == sensors or (sensors % best and scores.max() < _CLEAR_GAIN * scores[sensors - 1]):
         return
     if best > 1 and scores.max() > _CLEAN_CYCLE * (np.sum(profile**2) - places * features):
@@ -43,8 +44,16 @@ def require_training(capture: Capture, sensors: int) -> None:
         )
 
 
+def _scores(profile: Real) -> Real:
+    """How well a cycle of 1, 2, ... places explains the profile."""
+    places, features = profile.shape
+    periods = np.arange(1, min(MAX_SENSORS, places) + 1)
+    explained = np.array([_explained(profile, period) for period in periods])
+    return np.asarray(explained - _PENALTY * features * (periods - 1))
+
+
 def _profile(capture: Capture) -> Real:
-    """(data slots, features): each place's mean and second moments over the frames, in standard errors."""
+    """(data slots, features): each place's 2N means, then its second moments, in standard errors."""
     powers, directions = np.linalg.eigh(capture.quiet_covariance)
     white = capture.data @ (directions.conj() / np.sqrt(np.maximum(powers, 1e-9 * powers[-1]))).astype(
         np.complex64

@@ -3,8 +3,9 @@ import pytest
 
 from calibration.estimators import estimate_channels
 from calibration.rates import learn_rates
-from sensors_sim.evaluation.rehearsal import captured
-from sensors_sim.scenario import load_scenario
+from calibration.schedule import shows_training
+from sensors_sim.evaluation.rehearsal import FLAWED_RADIO, captured
+from sensors_sim.scenario import Scenario, load_scenario
 from sensors_sim.signal.waveform import Transmitter
 
 JAMMED = load_scenario("intermediate-jammed").with_values("sensors", skew_samples=0)
@@ -43,6 +44,17 @@ def test_free_running_sensors_are_noticed_and_their_steering_learned(free):
     assert np.linalg.norm(learned * turn - true, axis=0).max() < 0.5
 
 
+@pytest.mark.parametrize(
+    ("sensors", "free"),
+    [({"free_running": True}, True), ({}, False), ({"rician_range_db": [-20, -10]}, False)],
+)
+def test_one_antenna_tells_a_free_carrier_from_scatter(sensors, free):
+    scenario = load_scenario("los").with_values(antennas=1).with_values("sensors", power_db=3, **sensors)
+    channels, model, gain = estimated(scenario)
+    assert channels.free_running.tolist() == [free] * 14
+    np.testing.assert_allclose(abs(channels.los / gain), abs(model.los), atol=0.15)
+
+
 def test_slow_fading_is_timed_and_not_taken_for_a_free_carrier():
     channels, *_ = estimated(JAMMED.with_values("sensors", fading_slots=1000), frames=200)
     assert 500 < channels.fading_slots < 5000
@@ -62,3 +74,18 @@ def test_each_sensors_rates_are_learned(free):
         rates = learn_rates(capture, channels, 60 * 64)
         np.testing.assert_allclose(rates.values, true, atol=tolerance)
         assert (abs(rates.values - true) < 5 * rates.errors).all()
+
+
+def test_a_packet_over_the_first_frame_is_not_taken_for_the_background():
+    quiet = Scenario(seed=501, antennas=2, radio=FLAWED_RADIO)
+    busy = captured(quiet.with_values(interferers=load_scenario("busy-band").model_dump()["interferers"]), 30)
+    assert busy.frames < 30
+    noise = captured(quiet, 30).quiet_covariance.trace().real
+    assert busy.quiet_covariance.trace().real == pytest.approx(noise, rel=0.1)
+
+
+def test_a_crystal_that_beats_with_the_frames_does_not_hide_the_training():
+    sensors = {"phase_deg": "random", "crystal_offset_hz": 18_000, "skew_samples": 0.5}
+    training = captured(Scenario(seed=511, antennas=2, radio=FLAWED_RADIO, sensors=sensors))
+    assert shows_training(training, 14)
+    assert not shows_training(training, 7)
