@@ -87,6 +87,8 @@ class Alarm:
         Each term of a sum was a valid log-likelihood ratio when it was added, so Lorden's bound still holds.
         Only a new persistence changes what the past decisions are worth.
         """
+        if design is self._design:
+            return
         if type(design) is not type(self._design):  # evidence from slots and from frames does not add up
             self._sums, self._raised_by = np.zeros(len(design.ratios)), 0
         self._sums *= self._design.persistence_slots / design.persistence_slots

@@ -129,7 +129,7 @@ class SlotDetector:
     def judge_slots(self, slots: Complex) -> Verdict:
         return Verdict(self.statistics(slots), np.zeros(len(slots), bool), self.detection)
 
-    def prepare(self, preamble: Preamble, site: Model, apparent: Model) -> bool:
+    def prepare(self, preamble: Preamble, site: Model, apparent: Model, path_error: float) -> bool:
         frame, self._before_last_preamble = self._preambles, self._learned
         self._preambles += 1
         self._learned, change = self._adaptation.after(self._learned, preamble, frame, site)

@@ -6,17 +6,19 @@ is that of sampling plus what a sound site may differ from its model by, in rate
 Explanations are compared by that likelihood, each at its best activity (a generalised likelihood ratio).
 """
 
+import math
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from receiver.core.arrays import Complex, Real
+from receiver.core.arrays import Complex, Mask, Real
 from receiver.learning.moments import Projection, Signature
 from receiver.model import Model
 
-Cause = Literal["silence", "beacon", "cables", "paths"]
+Cause = Literal["silence", "dropouts", "beacon", "cables", "paths"]
 
 # What a sound site may differ from its model by, as standard deviations.
 _RATE_ERROR = 0.3  # of a sensor's false-alarm rate
@@ -32,12 +34,22 @@ _EVENT_SHARES = np.array([0.1, 0.2, 0.35, 0.55, 0.8, 1, 1.3, 1.7])  # of the way
 _NOMINAL = 2  # the index in _IDLE_SCALES of the model's own false-alarm rates
 _TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)  # the phase shifts that are tried
 _MAX_SWAPPED_ANTENNAS = 8  # swaps are tried only among the first of these, as the pairs grow with N^2
+_MAX_GROUP, _GROUP_POOL = 3, 16  # groups of up to this many sensors are tried, among this many strongest
 
 
 class Fit(NamedTuple):
     cost: float  # minus twice the log-likelihood, per moment
     chi_squared: float  # per moment
     level: int  # of activity
+
+
+class Group(NamedTuple):
+    """Sensors that explain the moments by sending at unusual rates."""
+
+    sensors: Mask
+    fit: Fit
+    tolerances: Real  # (moments,) the variances that this explanation allows
+    choice_cost: float  # per moment, of having chosen each further sensor; ``fit.cost`` includes it
 
 
 class Fault(NamedTuple):
@@ -83,16 +95,31 @@ class Explainer:
         """Whether a sound site fits best without an event."""
         return self.sound.level < len(_IDLE_SCALES)
 
-    def with_one_rate(self, rates: Real) -> tuple[int, Fit]:
-        """The sensor that best explains the moments by alone sending at its entry of ``rates``."""
-        signature, idle = self._signature, len(_IDLE_SCALES)
-        usual = self._rates[:idle, None]
-        predictions = self._predictions[:idle, :, None] + signature.terms(rates) - signature.terms(usual)
-        change = self._sensor_tolerances(signature, rates) - self._tolerances_by_sensor[:idle]
-        tolerances = np.maximum(self._tolerances[:idle, :, None] + change, 0)
-        fit = self._best(*(np.vstack(list(each.mT)) for each in (predictions, tolerances)))
-        level, sensor = divmod(fit.level, len(rates))
-        return sensor, fit._replace(level=level)
+    def with_rates(self, rates: Real, tolerances: Real | None = None) -> list[Group]:
+        """The sensors that best explain the moments by alone sending at their entries of ``rates``.
+
+        The first result is the best single sensor, the second the best pair, and so on.
+        ``tolerances`` replace the groups' own.
+        """
+        signature, idle, sensors = self._signature, len(_IDLE_SCALES), np.arange(len(rates))
+        shifts = signature.terms(rates) - signature.terms(self._rates[:idle, None])  # (levels, moments, K)
+        widenings = self._sensor_tolerances(signature, rates) - self._tolerances_by_sensor[:idle]
+        strongest = np.argsort(-(shifts[_NOMINAL] ** 2).sum(axis=0), kind="stable")[:_GROUP_POOL]
+        found = []
+        for size in range(1, min(_MAX_GROUP, len(rates)) + 1):
+            pool = sensors if size == 1 else strongest
+            groups = _groups(len(pool), size)
+            predictions = self._predictions[:idle, None] + groups @ shifts[..., pool].mT
+            own = np.maximum(self._tolerances[:idle, None] + groups @ widenings[..., pool].mT, 0)
+            fit = self._best(
+                np.concatenate(predictions), np.concatenate(own) if tolerances is None else tolerances[None]
+            )
+            level, group = divmod(fit.level, len(groups))
+            choice_cost = (size - 1) * 2 * math.log(len(pool)) / shifts.shape[1]
+            fit = Fit(fit.cost + choice_cost, fit.chi_squared, level)
+            members = np.isin(sensors, pool[groups[group] > 0])
+            found.append(Group(members, fit, own[level, group], choice_cost))
+        return found
 
     def likeliest_fault(self, beacon: Complex) -> Fault:
         """A fault with few free parameters is preferred to changed paths, which can explain anything."""
@@ -169,3 +196,9 @@ class Explainer:
         second_order = projection.gaussian_variances()[projection.size :, None]
         crossed = (along[projection.rows] + along[projection.columns]) * second_order
         return np.asarray(variance + rates**2 * error * np.vstack([np.ones_like(along), crossed]))
+
+
+@cache
+def _groups(sensors: int, size: int) -> Real:
+    """(groups, sensors): a row of zeros and ones for each way to choose ``size`` of them."""
+    return np.asarray(np.eye(sensors)[list(combinations(range(sensors), size))].sum(axis=1))

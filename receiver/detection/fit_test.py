@@ -25,7 +25,7 @@ _DIMENSIONS = 8  # real ones, in which the sensors are strongest; they give 44 m
 _MISFIT = 2.0  # chi-squared per moment, past which a window counts towards a fault
 _SAMPLING_MARGIN = 2.5  # on the sampling variance, as the moments' errors are correlated
 _DECISIVE = 4.0  # in cost per moment: for two antennas, a likelihood ratio of e^28
-_CLEARLY_BETTER = 0.5  # the cost per moment by which a stuck sensor must beat the other explanations
+_CLEARLY_BETTER = 6.0  # in whole cost, by which stuck sensors must beat any event: odds of 20 to 1
 _MISFIT_WINDOWS = 4  # after the first, that make a fault; a window that fits takes two off the count
 _STUCK_WINDOWS = 3  # that must agree before a sensor is called stuck, or working again
 
@@ -62,11 +62,13 @@ class FitTest:
         self._suspected = False  # the last window did not fit
         self.latest: Fault | None = None  # what two windows in a row suggest, even if too slight to report
 
+    def rests(self) -> bool:
+        """Whether this frame can be skipped. Ask once for each frame, before ``update``."""
+        resting, self._resting_frames = self._resting_frames > 0, max(0, self._resting_frames - 1)
+        return resting
+
     def update(self, quiet: Complex, data: Complex, model: Model) -> None:
         """Take in a frame's clean slots, in the units of ``model``, in which no sensor is stuck."""
-        if self._resting_frames:
-            self._resting_frames -= 1
-            return
         parts = [part / self._group_frames for part in (*_moments(data), *_moments(quiet))]
         if self._frames % self._group_frames:
             parts = [earlier + part for earlier, part in zip(self._window.pop(), parts, strict=True)]
@@ -86,7 +88,7 @@ class FitTest:
             self._resting_frames = (
                 0 if self._misfits else _RESTING_SLOTS // self._calibration.frame.data_slots
             )
-        elif self._explained_by_one_sensor(explainer, model):
+        elif self._explained_by_few_sensors(explainer, model):
             self._count(None)
         elif sound.chi_squared >= GOOD_FIT:
             self._suspected = True
@@ -149,18 +151,18 @@ class FitTest:
             ),
         )
 
-    def _explained_by_one_sensor(self, explainer: Explainer, model: Model) -> bool:
-        """Whether one sensor has stuck or works again, or is alone in seeing an event."""
-        sensor, toggled = explainer.with_one_rate(np.where(self.stuck, model.pf, 1.0))
-        _, local_event = explainer.with_one_rate(np.where(self.stuck, 1.0, model.pd))
-        rival = min(explainer.sound.cost, local_event.cost)
-        if toggled.chi_squared < _MISFIT and toggled.cost < rival - _CLEARLY_BETTER:
-            self._doubts[sensor] += 1
-            if self._doubts[sensor] >= _STUCK_WINDOWS:
-                self.stuck = self.stuck ^ (np.arange(model.sensors) == sensor)
-                self._doubts[:] = 0
-            return True
-        return local_event.chi_squared < GOOD_FIT and local_event.cost < explainer.sound.cost
+    def _explained_by_few_sensors(self, explainer: Explainer, model: Model) -> bool:
+        """Whether a few sensors have stuck or work again, or are alone in seeing an event."""
+        in_event = np.where(self.stuck, 1.0, model.pd)
+        toggled = _likeliest_toggled(explainer, np.where(self.stuck, model.pf, 1.0), in_event)
+        if toggled is None:
+            local_event = min(group.fit for group in explainer.with_rates(in_event))
+            return local_event.chi_squared < GOOD_FIT and local_event.cost < explainer.sound.cost
+        self._doubts += toggled
+        if (sure := self._doubts >= _STUCK_WINDOWS).any():
+            self.stuck = self.stuck ^ sure
+            self._doubts[:] = 0
+        return True
 
     def _count(self, fault: Fault | None) -> None:
         """Count a window that shows this fault, or that fits, and raise or clear ``fault``."""
@@ -169,6 +171,20 @@ class FitTest:
             self.fault = None
         elif self._misfits == _MISFIT_WINDOWS and fault and (self.fault is None or fault.cause != "paths"):
             self.fault = fault  # one window that names a cause outweighs those that cannot
+
+
+def _likeliest_toggled(explainer: Explainer, toggled_rates: Real, event_rates: Real) -> Mask | None:
+    """The sensors that have stuck or work again, if that is clearly likelier than any event.
+
+    A free-running sensor shows only its power, so an event at that sensor differs by little. The two are
+    therefore compared with the same tolerances.
+    """
+    # Not by cost, which would prefer two weak sensors to one strong one for their narrower tolerances.
+    best = min(explainer.with_rates(toggled_rates), key=lambda each: each.fit.chi_squared + each.choice_cost)
+    if best.fit.chi_squared >= GOOD_FIT:
+        return None
+    rival = min(explainer.sound, *(group.fit for group in explainer.with_rates(event_rates, best.tolerances)))
+    return best.sensors if (rival.cost - best.fit.cost) * len(best.tolerances) > _CLEARLY_BETTER else None
 
 
 def discounted(model: Model, stuck: Mask, rate: float = 1) -> Model:

@@ -55,10 +55,11 @@ class Detector(Protocol):
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first frame does not wait."""
 
-    def prepare(self, preamble: Preamble, site: Model, apparent: Model) -> bool:
+    def prepare(self, preamble: Preamble, site: Model, apparent: Model, path_error: float) -> bool:
         """Take in a frame's beacon and quiet slots. Returns whether the interference has just stepped.
 
-        The rule is built for ``site``. Events are expected to look like ``apparent``.
+        The rule is built for ``site``. Events are expected to look like ``apparent``. ``path_error`` is the
+        least that the site's paths have wrong, as a share of their power; it drowns in a single slot's noise.
         """
 
     def judge(self, frame: Frame) -> Verdict: ...

@@ -8,16 +8,18 @@ from receiver.detection.operating_point import OperatingPoint
 from receiver.model import Model
 from receiver.settings import Settings
 from receiver.settings.cautions import Outlook
-from receiver.settings.compatibility import decision_frames
+from receiver.settings.compatibility import decision_frames, lasting_fading_slots
 
 
 def configured_alarm(settings: Settings, model: Model, point: OperatingPoint) -> AlarmDesign:
     """``settings`` must hold the real sample rate."""
-    fading_slots = model.calibration.fading_slots if model.calibration else 1
-    between_false = settings.alarm.mean_time_between_false_s * _decision_rate(settings)
+    return _alarm(settings, point, lasting_fading_slots(settings, model))
+
+
+def _alarm(settings: Settings, point: OperatingPoint, fading_slots: int) -> AlarmDesign:
+    between_false = settings.alarm.mean_time_between_false_s * decision_rate(settings)
     if settings.sensors.decision_s is not None:
-        # The roll call follows fading, which then is no error that lasts.
-        lasting = settings.alarm.persistence_slots or (1 if settings.frame.roll_call_slots else fading_slots)
+        lasting = settings.alarm.persistence_slots or fading_slots
         return design_frame_alarm(
             frames_between_false=between_false,
             frames=max(decision_frames(settings), math.ceil(lasting / settings.frame.data_slots)),
@@ -39,10 +41,12 @@ def predict_outlook(settings: Settings, model: Model, point: OperatingPoint) -> 
         pfa=point.pfa,
         detection=point.detection,
         needed_detection=alarm.needed_detection,
-        alarm_delay_s=alarm.decisions_to_raise(point.detection) / _decision_rate(settings),
+        alarm_delay_s=alarm.decisions_to_raise(point.detection) / decision_rate(settings),
+        least_delay_s=_alarm(settings, point, 1).decisions_to_raise(1) / decision_rate(settings),
     )
 
 
-def _decision_rate(settings: Settings) -> float:
+def decision_rate(settings: Settings) -> float:
+    """Decisions in a second."""
     per_frame = settings.frame.data_slots if settings.sensors.decision_s is None else 1
     return per_frame * settings.source.sample_rate / settings.frame.samples

@@ -30,6 +30,14 @@ class RollCall:
         """Sensors whose silence would show: they are strong enough, and had a clean slot lately."""
         return np.asarray(self.presence.judged & (self._frames - self._last_heard < _HEARD_FRAMES))
 
+    def path_error(self, model: Model) -> float:
+        """What the locked sensors' tracked phases have wrong, as a share of their power in ``model``.
+
+        It lies all in one dimension, so it counts as if each antenna had the whole of it.
+        """
+        powers = ((abs(model.los) ** 2).mean(axis=0) + model.scatter) * ~model.free_running
+        return float(self._tracker.phase_errors[powers > 0].sum() / (powers.sum() or 1))
+
     def assume(self, interference: Complex) -> None:
         """Take this (N, N) covariance for the next ``REVISION_FRAMES``."""
         self._tracker.assume(interference)

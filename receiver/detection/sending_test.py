@@ -1,7 +1,8 @@
 """The fit test for slow sensors, which reads who sent in each frame.
 
 A sensor's probability of having sent, over its rate, is the likelihood ratio of "it always sends" to the
-model. The probability that none sent, over its prior, is that of "all are dead". CUSUM tests add these up.
+model. Its probability of not having sent, over the prior, is that of "it is dead", and the product of those
+is that of "all are dead". CUSUM tests add these up.
 Paths that have changed show in the error that the frame rule has learned.
 """
 
@@ -20,21 +21,27 @@ _LEAST_SPAN_FRAMES = 15  # that count as one decision at the least, so that a se
 _LEAST_RATIO = 0.005  # of one frame, as a burst may hide a stuck sensor
 # Sensors may err less often than configured, so silence counts at this share and must last 2 s.
 _SILENCE_TRUST, _LEAST_SILENT_FRAMES = 0.6, 120
+# A sensor's own silence counts only past this times ln K, which the longest of K sound silences seldom is.
+_CHANCE_SILENCE = 1.5
 _MISFIT, _FIT = 0.25, 0.05  # path errors, as shares of the sensors' power, that begin and end a fault
 _NO_FIT = Fit(math.nan, math.nan, 0)  # no moments are fitted here
 
 
 class SendingTest:
-    def __init__(self, sensors: int, decision_frames: int) -> None:
+    def __init__(self, sensors: int, decision_frames: int, *, roll_call: bool) -> None:
+        """With a ``roll_call``, that finds single dead sensors, and this test does not."""
         self.stuck: Mask = np.zeros(sensors, bool)
         self._decision_frames = decision_frames
         self._doubts = np.zeros(sensors)  # evidence against each entry of ``stuck``
         self._silence = 0.0
+        self._silences = np.zeros(sensors)  # evidence that each one is dead
+        self._dropped: Mask = np.zeros(sensors, bool)
+        self._roll_call = roll_call
         self.fault: Fault | None = None
 
     @property
     def latest(self) -> Fault | None:
-        """With no line of sight left, as nothing here tells what the paths have become."""
+        """Changed paths are taken to leave no line of sight, as nothing here tells what they have become."""
         return self.fault
 
     def update(self, verdict: Verdict, model: Model) -> None:
@@ -44,13 +51,18 @@ class SendingTest:
         idle = 0.5 - 0.5 * math.tanh(verdict.statistics[0] / 2)  # an event is no fault, however many send
         self._test_stuck(verdict.sending, model.pf, idle)
         self._test_silence(verdict.sending, model)
+        if not self._roll_call:
+            self._test_dropouts(verdict.sending, model)
         limit = _FIT if self.fault and self.fault.cause == "paths" else _MISFIT
-        cause: Cause | None = "paths" if verdict.path_error > limit else None
+        cause: Cause | None = "dropouts" if self._dropped.any() else None
+        cause = "paths" if verdict.path_error > limit else cause
         cause = "silence" if self._silence > _LIMIT else cause
         if cause is None:
             self.fault = None
-        elif self.fault is None or self.fault.cause != cause:
-            self.fault = Fault(cause, _NO_FIT, 0 * model.los)
+            return
+        los = model.los * (~self._dropped & (cause == "dropouts"))
+        if self.fault is None or self.fault.cause != cause or not np.array_equal(los, self.fault.los):
+            self.fault = Fault(cause, _NO_FIT, los)
 
     def _test_stuck(self, sending: Real, pf: Real, idle: float) -> None:
         assumed, other = np.where(self.stuck, STUCK_RATE, pf), np.where(self.stuck, pf, 1)
@@ -71,3 +83,13 @@ class SendingTest:
         if evidence > 0:
             evidence = min(_SILENCE_TRUST * evidence / self._decision_frames, _LIMIT / _LEAST_SILENT_FRAMES)
         self._silence = min(max(self._silence + evidence, 0), 1.5 * _LIMIT)
+
+    def _test_dropouts(self, sending: Real, model: Model) -> None:
+        """The sensors' silences add up, so the more of them have died, the sooner it shows."""
+        ratios = (1 - sending).clip(1e-12) / (1 - model.pf).clip(1e-12)
+        evidence = np.log(ratios) * (~self.stuck & (model.pf < 1)) / self._decision_frames
+        chance = _CHANCE_SILENCE * math.log(len(sending))
+        self._silences += np.minimum(evidence, _SILENCE_TRUST * evidence)
+        self._silences = self._silences.clip(0, chance + _LIMIT)
+        excess = np.maximum(self._silences - chance, 0)
+        self._dropped = (excess > 0) & (self._dropped | (excess[~self._dropped].sum() >= _LIMIT))

@@ -34,6 +34,7 @@ class Site:
         self.names = settings.sensors.labels
         self.model = model  # for the rule
         self.apparent = model  # the same, or the fit test's best explanation while the data slots misfit
+        self.path_error = 0.0  # what the roll call has wrong, as a share of the sensors' power
         self._calibrated = self._tracked = model
         self._interference = model.interference
         self._frames = self._untested_slots = 0
@@ -42,7 +43,9 @@ class Site:
         self._decision_slots = settings.alarm.persistence_slots or 1
         if settings.sensors.decision_s is not None:
             self._decision_slots = decision_frames(settings) * settings.frame.data_slots
-            self._fit_test = SendingTest(model.sensors, decision_frames(settings))
+            self._fit_test = SendingTest(
+                model.sensors, decision_frames(settings), roll_call=bool(settings.frame.roll_call_slots)
+            )
         elif model.calibration and model.pmf is None:  # the fit test's moments assume independent sensors
             self._fit_test = FitTest(model, model.calibration, self._decision_slots)
         if model.calibration and settings.frame.roll_call_slots:
@@ -57,7 +60,7 @@ class Site:
         if encode_model(old._calibrated) != encode_model(self._calibrated):
             return
         self._roll_call, self._frames, self._interference = old._roll_call, old._frames, old._interference
-        self._untested_slots = old._untested_slots
+        self._untested_slots, self.path_error = old._untested_slots, old.path_error
         if (old._decision_slots, type(old._fit_test)) == (self._decision_slots, type(self._fit_test)):
             self._fit_test = old._fit_test
         elif self._fit_test and old._fit_test:
@@ -77,16 +80,17 @@ class Site:
             self._roll_call.update(frame.roll_call * tuning.correction, ~frame.bursts.roll_call)
             if self._frames % REVISION_FRAMES == 0:
                 self._tracked = self._roll_call.revise(tracked)
+                self.path_error = self._roll_call.path_error(self._tracked)
         earlier_fault = self._suspected_fault
         if settled and not tuning.deaf.any():
             self._test(frame, verdict, tuning)
-        if self._tracked is not tracked or not np.array_equal(stuck, self.stuck):
+        if self._tracked is not tracked or np.count_nonzero(stuck != self.stuck):
             rate = STUCK_RATE if isinstance(self._fit_test, SendingTest) else 1
             self.model = discounted(self._tracked, self.stuck, rate)
         if (fault := self._suspected_fault) is None:
             self.apparent = self.model
         elif fault is not earlier_fault:
-            scatter = self.model.scatter * (fault.cause != "silence")
+            scatter = self.model.scatter * ~self._unheard(fault)
             self.apparent = replace(self.model, los=fault.los, scatter=scatter)
         return self.model is not before
 
@@ -94,11 +98,21 @@ class Site:
         if isinstance(self._fit_test, SendingTest):
             self._fit_test.update(verdict, self._tracked)
         elif self._fit_test:
-            quiet, data = frame.preamble.quiet[~frame.preamble.hit], frame.data[~frame.bursts.data]
-            self._untested_slots += len(frame.data)
-            if 4 * len(quiet) > len(frame.preamble.quiet) and 4 * len(data) > len(frame.data):
-                self._fit_test.update(quiet * tuning.correction, data * tuning.correction, self._tracked)
+            quiet, data = ~frame.preamble.hit, ~frame.bursts.data
+            self._untested_slots += len(data)
+            if 4 * np.count_nonzero(quiet) > len(quiet) and 4 * np.count_nonzero(data) > len(data):
                 self._untested_slots = 0
+                if not self._fit_test.rests():
+                    self._fit_test.update(
+                        frame.preamble.quiet[quiet] * tuning.correction,
+                        frame.data[data] * tuning.correction,
+                        self._tracked,
+                    )
+
+    @property
+    def drifted(self) -> bool:
+        """Whether the roll call has shown channels other than the calibrated ones."""
+        return self._tracked is not self._calibrated
 
     @property
     def untested(self) -> bool:
@@ -119,6 +133,11 @@ class Site:
         return self._roll_call.presence.silent if self._roll_call else np.zeros(len(self.names), bool)
 
     @property
+    def unheard(self) -> Mask:
+        """The sensors that the fit test finds never to send."""
+        return self._unheard(self.fault)
+
+    @property
     def snrs(self) -> Real:
         """Each sensor's power per antenna over the noise at calibration."""
         model = self.model
@@ -131,7 +150,7 @@ class Site:
         if self._roll_call:
             heard = self._roll_call.heard
         else:
-            silent = (self.snrs == 0) | (self.fault is not None and self.fault.cause == "silence")
+            silent = (self.snrs == 0) | self.unheard
         return [
             "silent" if is_silent else "stuck" if is_stuck else "ok" if is_heard else "unknown"
             for is_silent, is_stuck, is_heard in zip(silent, self.stuck, heard, strict=True)
@@ -160,6 +179,14 @@ class Site:
         shares = sending.mean(axis=0) * ((self.model.pd > self.model.pf) & (self.snrs > 0))
         return [self.names[number] for number in np.flatnonzero(shares > shares.max() / 2)]
 
+    def _unheard(self, fault: Fault | None) -> Mask:
+        if fault is None or fault.cause not in ("silence", "dropouts"):
+            return np.zeros(len(self.names), bool)
+        return np.asarray(~fault.los.any(axis=0))
+
     @property
     def _suspected_fault(self) -> Fault | None:
-        return self._fit_test.latest if self._fit_test else None
+        """A roll call knows the paths better than the fit test's guess, unless they plainly misfit."""
+        latest = self._fit_test.latest if self._fit_test else None
+        mere_guess = self._roll_call and latest and latest.cause == "paths" and not self.fault
+        return None if mere_guess else latest

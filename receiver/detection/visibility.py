@@ -1,21 +1,22 @@
 """How much of an event the receiver would see, and when that is too little.
 
 The expected detection rate is the mean over the last frames, in which an erased slot and a frame without a
-beacon detect nothing. It is compared with the rate at calibration, and with the least that can raise the
-alarm. Each verdict has hysteresis, so that it does not flicker.
+beacon detect nothing. It is compared with a ``Standard``. Each verdict has hysteresis, so that it does not
+flicker.
 """
 
 import math
 from collections import deque
-from operator import attrgetter
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 Obstacle = Literal["beacon", "bursts", "switching", "weakness"]
 
 _WINDOW_S = 0.4  # shorter than the half-second event that a jammer might hide
 _LEAST_FRAMES = 4  # in a window, where frames are long
 _HOLD_WINDOWS = 5  # a warning outlasts its cause by this, so that whoever polls the status sees it
-# Shares of the calibrated detection rate. At a quarter of it, a half-second event no longer raises the alarm.
+# Shares of the usual detection rate. At a quarter of it, a half-second event no longer raises the alarm.
 _BLIND, _DEGRADED = 0.25, 0.6
 _RECOVERY = 1.25  # times the limit, to end a verdict
 _HEAVILY_ERASED = 1 / 3  # of the data slots, past which a warning is given
@@ -31,49 +32,80 @@ class Sight(NamedTuple):
     settled: bool  # or else the alarm ignores the frame
 
 
+class Standard(NamedTuple):
+    """The detection rates that the expected one is measured against."""
+
+    usual: float  # what the site gives when it is sound
+    prompt: float  # under this, only long events raise the alarm
+    needed: float  # under this, none does
+
+
+class _Totals(NamedTuple):
+    """Sums over the frames of the window."""
+
+    heard: float
+    detection: float
+    hit_share: float
+    erased_share: float
+
+
 class Visibility:
     def __init__(self, frame_s: float) -> None:
         self._window = max(_LEAST_FRAMES, math.ceil(_WINDOW_S / frame_s))
-        self._sights: deque[Sight | None] = deque(maxlen=self._window)
+        self._sights = np.zeros((self._window, len(_Totals._fields)))  # a ring, with each frame's terms
+        self._frames = 0
         self._settled: deque[bool] = deque(
             [True] * _HOLD_WINDOWS * self._window, _HOLD_WINDOWS * self._window
         )
-        self._degraded_for = self._erased_for = 0  # frames for which each warning still stands
+        self._degraded_for = self._fallen_for = self._erased_for = (
+            0  # frames for which each warning still stands
+        )
         self.blind = False
-        self.obstacle: Obstacle | None = None  # why the receiver is blind, or detects much less than it did
+        self.obstacle: Obstacle | None = None  # why the receiver is blind, or detects too little
 
     @property
     def detection(self) -> float | None:
-        return self._total("detection") / len(self._sights) if self._sights else None
+        return self._totals().detection / min(self._frames, self._window) if self._frames else None
 
     @property
     def hit_share(self) -> float:
-        return self._total("hit_share") / max(1, len(self._sights) - self._sights.count(None))
+        totals = self._totals()
+        return totals.hit_share / max(1, totals.heard)
 
     @property
     def erased_share(self) -> float:
-        return self._total("erased_share") / max(1, len(self._sights) - self._sights.count(None))
+        totals = self._totals()
+        return totals.erased_share / max(1, totals.heard)
+
+    @property
+    def fallen(self) -> bool:
+        """Whether detection is far below the usual rate. If not, an ``obstacle`` means a slow alarm."""
+        return self._fallen_for > 0
 
     @property
     def heavily_erased(self) -> bool:
         return self._erased_for > 0
 
-    def record(self, sight: Sight | None, calibrated: float, needed: float) -> None:
-        """Add a frame, or ``None`` for one that went unheard.
-
-        ``calibrated`` is the detection rate at calibration, and ``needed`` the least that raises the alarm.
-        """
-        self._sights.append(sight)
+    def record(self, sight: Sight | None, standard: Standard) -> None:
+        """Add a frame, or ``None`` for one that went unheard."""
+        shares = (1, sight.detection, sight.hit_share, sight.erased_share) if sight else 0
+        self._sights[self._frames % self._window] = shares
+        self._frames += 1
         self._settled.append(sight is None or sight.settled)
-        if len(self._sights) < self._window:
+        if self._frames < self._window:
             return
-        detection, hold = self._total("detection") / self._window, _HOLD_WINDOWS * self._window
-        paused = self._settled.count(False) > _MAX_UNSETTLED * hold
-        was_blind = self.blind
-        self.blind = paused or detection < max(_BLIND * calibrated, needed) * (_RECOVERY if was_blind else 1)
-        degraded = self.blind or detection < _DEGRADED * calibrated
-        self._degraded_for = hold if degraded else max(0, self._degraded_for - 1)
-        erased = self._total("erased_share") / self._window > _HEAVILY_ERASED
+        totals, hold = self._totals(), _HOLD_WINDOWS * self._window
+        detection, paused = (
+            totals.detection / self._window,
+            self._settled.count(False) > _MAX_UNSETTLED * hold,
+        )
+        was_blind, least = self.blind, max(_BLIND * standard.usual, standard.needed)
+        self.blind = paused or detection < least * (_RECOVERY if was_blind else 1)
+        fallen = self.blind or detection < _DEGRADED * standard.usual
+        slow = detection < standard.prompt * (_RECOVERY if self._degraded_for and not self.fallen else 1)
+        erased = totals.erased_share / self._window > _HEAVILY_ERASED
+        self._fallen_for = hold if fallen else max(0, self._fallen_for - 1)
+        self._degraded_for = hold if fallen or slow else max(0, self._degraded_for - 1)
         self._erased_for = hold if erased else max(0, self._erased_for - 1)
         if not self._degraded_for:
             self.obstacle = None
@@ -82,13 +114,12 @@ class Visibility:
 
     def discard_last(self) -> None:
         """The newest frame turned out to be of no use."""
-        if self._sights:
-            self._sights[-1] = None
+        self._sights[(self._frames - 1) % self._window] = 0
 
     def _likeliest_obstacle(self) -> Obstacle:
-        if 3 * self._sights.count(None) > self._window:
+        if 3 * (self._window - self._totals().heard) > self._window:
             return "beacon"
         return "bursts" if 3 * self.hit_share > 1 else "weakness"
 
-    def _total(self, field: str) -> float:
-        return float(sum(map(attrgetter(field), filter(None, self._sights))))
+    def _totals(self) -> _Totals:
+        return _Totals(*np.add.reduce(self._sights).tolist())

@@ -71,9 +71,13 @@ class ChannelTracker:
         return self._best > 0
 
     @property
-    def pulses(self) -> Real:
-        """(K,): each estimate is as uncertain as the mean of this many pulses."""
-        return np.asarray(2 / _GAINS[self._best, 0] - 1)
+    def phase_errors(self) -> Real:
+        """(K,) power of what each estimate's phase has wrong, summed over the antennas.
+
+        In the best filter for a random walk, that is the gain times a pulse's noise in one real dimension.
+        """
+        noise = self.precisions.shape[1] / self.precisions.trace(axis1=1, axis2=2).real
+        return np.asarray(_GAINS[self._best, 1] * noise / 2)
 
     @property
     def _best(self) -> NDArray[np.intp]:

@@ -31,7 +31,7 @@ class AlarmStage:
             return []
         self._alarm.redesign(frame.alarm_design)
         self._recent.append(frame)
-        changes, counted = [], np.flatnonzero(frame.counted)
+        changes, counted = [], frame.counted.nonzero()[0]
         for position, raised in self._alarm.update(frame.grades[counted]):
             slot = int(counted[position])
             if raised:
@@ -46,6 +46,6 @@ class AlarmStage:
 
     def _name_reporters(self, site: Site) -> list[str]:
         if "sending" not in self._recent[-1].fields:
-            return site.reporters(np.concatenate([frame.clean_slots for frame in self._recent]))
+            return site.reporters(np.concatenate([frame.witness.clean_slots() for frame in self._recent]))
         sending = [frame.fields.get("sending", []) for frame in self._recent]
         return site.likeliest_senders(np.array([row for row in sending if len(row) == len(site.names)]))

@@ -13,11 +13,23 @@ from receiver.core.messages import Decisions, Flag
 from receiver.detection.alarm import AlarmDesign
 
 
+class Witness(NamedTuple):
+    """A frame's data slots, kept to tell who reported if the alarm rises."""
+
+    slots: Complex
+    hit: Mask
+    correction: Complex
+
+    def clean_slots(self) -> Complex:
+        """Those that no burst hit, in the model's units."""
+        return self.slots[~self.hit] * self.correction
+
+
 class DecidedFrame(NamedTuple):
     fields: Decisions
     grades: Real  # what each statistic means to the alarm, whose threshold may be the higher
     counted: Mask  # the statistics that are not erased
-    clean_slots: Complex  # those that no burst hit, in the model's units
+    witness: Witness
     alarm_design: AlarmDesign  # for that threshold; a reload may bring another while the frame is held
     indices_per_slot: int  # by how much the stream index grows from one slot to the next
 

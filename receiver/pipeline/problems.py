@@ -16,6 +16,8 @@ from receiver.detection.visibility import Obstacle, Visibility
 _FAULTS: dict[Cause, str] = {
     "silence": "No sensor is heard, not even by a false alarm. Check their power, and that they hear "
     "the beacon.",
+    "dropouts": "Nothing is heard from {sensors}, not even a false alarm. Check power and range. With "
+    "frame.roll_call_slots the receiver finds this sooner.",
     "beacon": "The data slots no longer fit the model: all sensors have turned in phase, as when the beacon "
     "or its antenna is moved. Put it back, or calibrate again.",
     "cables": "The data slots no longer fit the model: the cables of antennas {} and {} seem to be swapped. "
@@ -23,6 +25,9 @@ _FAULTS: dict[Cause, str] = {
     "paths": "The data slots no longer fit the model: sensors or antennas have moved, or some sensors have "
     "failed. Calibrate again. With frame.roll_call_slots the receiver follows such changes.",
 }
+_BLIND = "The receiver is blind"
+_FALLEN = "Detection has fallen far below its calibrated rate"
+_SLOW = "Detection is so low that an event of three seconds would raise no alarm"
 _OBSTACLES: dict[Obstacle, str] = {
     "beacon": "frames go by without a beacon. Check that it is on and in range, and that no samples are "
     "lost.",
@@ -44,8 +49,7 @@ def find_problems(detector: Detector, site: Site, visibility: Visibility) -> lis
 
 def _sight(site: Site, visibility: Visibility) -> Iterator[str]:
     if obstacle := visibility.obstacle:
-        degraded = "Detection has fallen far below its calibrated rate"
-        lead = "The receiver is blind" if visibility.blind else degraded
+        lead = _BLIND if visibility.blind else _FALLEN if visibility.fallen else _SLOW
         misfit = site.fault and obstacle == "weakness"
         yield f"{lead}: {'the site is not as it was calibrated.' if misfit else _OBSTACLES[obstacle]}"
     if visibility.heavily_erased:
@@ -54,15 +58,15 @@ def _sight(site: Site, visibility: Visibility) -> Iterator[str]:
 
 def _site(site: Site) -> Iterator[str]:
     if site.fault:
-        yield _FAULTS[site.fault.cause].format(*site.fault.antennas)
+        yield _FAULTS[site.fault.cause].format(*site.fault.antennas, sensors=_named(site, site.unheard))
     if site.untested:
         yield (
             "Interference hits nearly all data slots, so the receiver cannot check that the site still fits "
             "its model. Look for a jammer."
         )
-    if site.absent.any():
+    if np.count_nonzero(site.absent):
         yield f"No answer to the roll call from {_named(site, site.absent)}. Check power and range."
-    if site.stuck.any():
+    if np.count_nonzero(site.stuck):
         yield f"Stuck on, and so left out of the decisions: {_named(site, site.stuck)}. Repair or restart it."
 
 

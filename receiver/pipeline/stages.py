@@ -15,7 +15,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from receiver.core.arrays import Complex
 from receiver.core.blocks import Block, SlotBlock
 from receiver.core.errors import InputError
 from receiver.core.messages import Decisions, Flag, Message, Status
@@ -24,7 +23,8 @@ from receiver.detection.detector import SlotDetector
 from receiver.detection.interface import Detector, Verdict
 from receiver.detection.outlook import configured_alarm, predict_outlook
 from receiver.detection.site import Site
-from receiver.detection.visibility import Sight, Visibility
+from receiver.detection.standards import find_standards
+from receiver.detection.visibility import Sight, Standard, Visibility
 from receiver.frontend import Break, Event, Frame, FrontEnd, Preamble, Unheard
 from receiver.frontend.leakage import Leakage, site_leakage
 from receiver.frontend.warm_up import warm_up
@@ -32,7 +32,7 @@ from receiver.model import Model
 from receiver.pipeline.alarms import AlarmStage
 from receiver.pipeline.batching import SlotBatcher
 from receiver.pipeline.clock import StreamClock
-from receiver.pipeline.holding import DecidedFrame, FrameHold, Release
+from receiver.pipeline.holding import DecidedFrame, FrameHold, Release, Witness
 from receiver.pipeline.problems import find_problems
 from receiver.pipeline.status import describe
 from receiver.rules import coherence_warning
@@ -60,7 +60,11 @@ class Pipeline:
         self._batcher = SlotBatcher(layout.data_slots)
         self._detector = _make_detector(settings, model)
         self._hold = FrameHold()
-        self._alarm_design = configured_alarm(completed, model, self._detector.operating_point)
+        point = self._detector.operating_point
+        self._alarm_design = configured_alarm(completed, model, point)
+        self._standards = find_standards(
+            completed, model, self._detector.rule_name, point, self._alarm_design
+        )
         self._alarm = AlarmStage(Alarm(self._alarm_design), self._clock, layout.slot_samples)
         self._visibility = Visibility(layout.samples / source.sample_rate)
 
@@ -72,7 +76,7 @@ class Pipeline:
         if caution := None if slow else coherence_warning(self._detector.rule_name, model):
             log.warning(caution)
         self._incoherent = caution is not None
-        outlook = predict_outlook(completed, model, self._detector.operating_point)
+        outlook = predict_outlook(completed, model, point)
         self.cautions = find_cautions(completed, model, outlook)  # for the caller to show
         self._counters: Counter[str] = Counter()
         self._locked = False
@@ -105,7 +109,7 @@ class Pipeline:
         other._detector.take_over(self._detector, other._site.model, other._site.apparent)
         self._settings, self._incoherent = other._settings, other._incoherent
         self._detector, self._alarm_design = other._detector, other._alarm_design
-        self._site = other._site
+        self._site, self._standards = other._site, other._standards
         self._front_end.allow_for(self._leakage())
 
     @property
@@ -152,7 +156,8 @@ class Pipeline:
         if judged and self._site.update(*judged, self._detector.tuning, settled=self._detector.settled):
             self._front_end.allow_for(self._leakage())
         try:
-            stepped = self._detector.prepare(preamble, self._site.model, self._site.apparent)
+            site = self._site
+            stepped = self._detector.prepare(preamble, site.model, site.apparent, site.path_error)
         except InputError:  # quiet slots so large that the rule overflows; the detector is as it was
             stepped = True
         # A change that these quiet slots show may have begun within the frame before them.
@@ -168,7 +173,7 @@ class Pipeline:
         self._see(verdict, np.count_nonzero(hit) / len(hit))
         decided = self._decide(
             verdict,
-            frame.data[~hit] * self._detector.tuning.correction,
+            Witness(frame.data, hit, self._detector.tuning.correction),
             sample=frame.sample,
             time_ns=self._clock.time_of(frame.sample),
             indices_per_slot=self._layout.slot_samples,
@@ -186,7 +191,7 @@ class Pipeline:
         return self._hold.break_off(faulty=event.faulty)
 
     def _on_unheard(self) -> Release:
-        self._visibility.record(None, *self._detection_limits())
+        self._visibility.record(None, self._standard())
         return Release()
 
     def _on_slots(self, block: SlotBlock) -> Release:
@@ -194,16 +199,17 @@ class Pipeline:
         verdict = self._detector.judge_slots(block.slots)
         self._see(verdict, 0.0)
         time_ns = self._clock.duration_ns(block.index * self._layout.slot_samples)
-        decided = self._decide(verdict, block.slots, sample=block.index, time_ns=time_ns, indices_per_slot=1)
+        witness = Witness(block.slots, verdict.erased, self._detector.tuning.correction)
+        decided = self._decide(verdict, witness, sample=block.index, time_ns=time_ns, indices_per_slot=1)
         return self._hold.pass_through(decided)
 
     def _see(self, verdict: Verdict, hit_share: float) -> None:
         erased_share = np.count_nonzero(verdict.erased) / len(verdict.erased)
         sight = Sight(verdict.detection, hit_share, erased_share, settled=self._detector.settled)
-        self._visibility.record(sight, *self._detection_limits())
+        self._visibility.record(sight, self._standard())
 
-    def _detection_limits(self) -> tuple[float, float]:
-        return self._detector.operating_point.detection, self._alarm_design.needed_detection
+    def _standard(self) -> Standard:
+        return self._standards.after_drift if self._site.drifted else self._standards.as_calibrated
 
     def _leakage(self) -> Leakage | None:
         model = self._site.model
@@ -212,7 +218,7 @@ class Pipeline:
         return None
 
     def _decide(
-        self, verdict: Verdict, clean_slots: Complex, *, sample: int, time_ns: int, indices_per_slot: int
+        self, verdict: Verdict, witness: Witness, *, sample: int, time_ns: int, indices_per_slot: int
     ) -> DecidedFrame:
         detector, statistics = self._detector, verdict.statistics
         flags: list[Flag] = [] if detector.settled else ["settling"]
@@ -223,7 +229,7 @@ class Pipeline:
             threshold=detector.threshold,
             statistics=statistics.tolist(),
             decisions=(statistics > detector.threshold).view(np.uint8).tolist(),
-            erased=np.flatnonzero(verdict.erased).tolist(),
+            erased=verdict.erased.nonzero()[0].tolist(),
             flags=[*flags, "incoherent"] if self._incoherent else flags,
         )
         if verdict.sending is not None:
@@ -232,7 +238,7 @@ class Pipeline:
             fields=fields,
             grades=self._alarm_design.grades(statistics, detector.alarm_threshold),
             counted=verdict.counted,
-            clean_slots=clean_slots,
+            witness=witness,
             alarm_design=self._alarm_design,
             indices_per_slot=indices_per_slot,
         )

@@ -12,13 +12,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.model import Model
+from receiver.settings.compatibility import lasting_fading_slots
 from receiver.settings.configuration import Settings
 from receiver.settings.source import is_address
 
 _LOWEST_CARRIER_HZ = 1e4  # any frequency that was typed in MHz or GHz lies below it
 # The carrier is measured once a frame. In simulation, 3 Hz of wander spoils frames of 1 s but not of 0.13 s.
 _LONGEST_FRAME_S = 0.25
-_SLOWEST_ALARM_S = 60
+# An alarm is slow if it takes over a minute. So it is from a second on, if the site is to blame: if it takes
+# this many times as long as a perfectly clear event would without fading.
+_SLOWEST_ALARM_S, _PROMPT_ALARM_S = 60, 1
+SLOW_ALARM_RATIO = 5
 _FADING_MARGIN = 2  # the measured fading time is only this exact
 
 
@@ -30,6 +34,7 @@ class Outlook:
     detection: float  # of the decisions that the alarm counts
     needed_detection: float  # below this rate, an event adds no evidence for an alarm
     alarm_delay_s: float  # infinite if it adds none
+    least_delay_s: float  # for a perfectly clear event, and no slow fading
 
 
 def find_cautions(
@@ -119,11 +124,11 @@ def _sensor_rates(_: Settings, model: Model) -> Iterator[str]:
 
 
 def _persistence_below_fading(settings: Settings, model: Model) -> Iterator[str]:
-    stated, calibration = settings.alarm.persistence_slots, model.calibration
-    if stated and calibration and calibration.fading_slots > _FADING_MARGIN * stated:
+    stated, fading_slots = settings.alarm.persistence_slots, lasting_fading_slots(settings, model)
+    if stated and fading_slots > _FADING_MARGIN * stated:
         yield (
             f"alarm.persistence_slots = {stated} is shorter than the fading that calibration measured, so "
-            f"false alarms may come early. Choose at least {calibration.fading_slots}, or leave it out."
+            f"false alarms may come early. Choose at least {fading_slots}, or leave it out."
         )
 
 
@@ -152,13 +157,14 @@ def _threshold_off_the_curve(settings: Settings, outlook: Outlook) -> Iterator[s
 def _alarm_out_of_reach(settings: Settings, outlook: Outlook) -> Iterator[str]:
     unit = "slots" if settings.sensors.decision_s is None else "frames"
     rates = f"an event is detected in {outlook.detection:.1%} of its {unit}"
+    slow_s = min(_SLOWEST_ALARM_S, max(_PROMPT_ALARM_S, SLOW_ALARM_RATIO * outlook.least_delay_s))
     if outlook.detection <= outlook.needed_detection:
         yield (
             f"The alarm cannot rise: at {_threshold_keys(settings)}, {rates}, and the alarm needs more "
             f"than {100 * outlook.needed_detection:.2g}%. Try the default threshold at a detector.pfa of "
             "0.001 to 0.01, another detector.rule, or stronger sensors."
         )
-    elif outlook.alarm_delay_s > _SLOWEST_ALARM_S:
+    elif outlook.alarm_delay_s > slow_s:
         delay = f"about {outlook.alarm_delay_s:.3g} s" if math.isfinite(outlook.alarm_delay_s) else "for ever"
         yield (
             f"The alarm takes {delay} to rise, and misses shorter events: at {_threshold_keys(settings)}, "

@@ -111,3 +111,8 @@ def _contradiction(fact: str, key: str, expected: float) -> InputError:
     return InputError(
         f"{fact}, but source.{key} is {expected:.10g}. Use the configuration and model made for this source."
     )
+
+
+def lasting_fading_slots(settings: Settings, model: Model) -> int:
+    """The data slots for which fading keeps the model wrong in one way. A roll call follows it instead."""
+    return model.calibration.fading_slots if model.calibration and not settings.frame.roll_call_slots else 1

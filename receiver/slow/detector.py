@@ -75,8 +75,8 @@ class FrameDetector:
     def interference(self) -> Interference | None:
         return self.by_slot.interference()
 
-    def prepare(self, preamble: Preamble, site: Model, apparent: Model) -> bool:
-        stepped = self.by_slot.prepare(preamble, site, site)
+    def prepare(self, preamble: Preamble, site: Model, apparent: Model, path_error: float) -> bool:
+        stepped = self.by_slot.prepare(preamble, site, site, path_error)
         heard = self._before_last_preamble = self._heard
         if stepped or preamble.gain_epoch != heard.gain_epoch:
             heard = _Heard(gain_epoch=preamble.gain_epoch)
@@ -92,7 +92,7 @@ class FrameDetector:
             or heard.tuning.site is not self.tuning.site
         ):
             self._retune(changed=stepped)
-        self._fusion = self._fusion.rehearsed(None if apparent is site else apparent)
+        self._fusion = self._fusion.erring_by(path_error).rehearsed(None if apparent is site else apparent)
         return stepped
 
     def judge(self, frame: Frame) -> Verdict:

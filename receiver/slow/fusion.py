@@ -77,6 +77,10 @@ class FrameFusion(NamedTuple):
     def aiming_at(self, pfa: float) -> "FrameFusion":
         return self._replace(pfa=pfa, threshold=self.trials.threshold(pfa))
 
+    def erring_by(self, least_share: float) -> "FrameFusion":
+        path_error = self.conditions.path_error.at_least(least_share)
+        return self._replace(conditions=self.conditions._replace(path_error=path_error))
+
     def retuned(self, model: Model, quiet: Complex, *, changed: bool) -> "FrameFusion":
         """For a revised model and the newest quiet slots. ``changed``: so much that the trials are stale."""
         rule = _rule(model, quiet)

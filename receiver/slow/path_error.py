@@ -29,6 +29,8 @@ _GRIDS = Paths(
     residue=np.linspace(0, 0.15, 4),
     false_scatter=np.linspace(0, 0.16, 5),
 )
+_HALF_STEP = 10**0.25  # on the error's grid
+_MOST_TRACKED = 0.1  # of the error; more would be reported as a misfit, which only the frames can show
 _TURNS = (0, 1, 0, 2, 0, 3)  # which parameter each frame tests; the error must follow a sudden change
 # In nats. An error taken too small costs false alarms, one taken too large only some detections.
 _RISE_LIMIT, _FALL_LIMIT = 4.0, 8.0
@@ -67,6 +69,16 @@ class PathError(NamedTuple):
     @property
     def share(self) -> float:
         return float(_GRIDS.error[self.steps[0].place])
+
+    def at_least(self, share: float) -> "PathError":
+        """With the error raised to a known share.
+
+        The frames alone would understate a phase error, because other patterns of senders partly explain it.
+        """
+        place = int(np.searchsorted(_GRIDS.error * _HALF_STEP, min(share, _MOST_TRACKED)))
+        if place <= self.steps[0].place:
+            return self
+        return self._replace(steps=(_Step(place), *self.steps[1:]))
 
     def repeated(self, count: int) -> Paths:
         return Paths(

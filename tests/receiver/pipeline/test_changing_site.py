@@ -121,6 +121,34 @@ def test_a_stuck_sensor_is_named_and_discounted_until_it_comes_loose(model):
     assert status["problems"] == []
 
 
+@pytest.mark.parametrize(
+    ("sensors", "count"), [({"phase_deg": "random"}, 2), ({"free_running": True}, 1)], ids=["pair", "free"]
+)
+def test_so_are_two_that_stick_together_and_one_that_runs_free(sensors, count):
+    site = SITE.with_values("sensors", **sensors)
+    model = calibrated(site).model
+    stuck = sorted(np.argsort((abs(model.los) ** 2).sum(axis=0))[-count:].tolist())
+    messages, status = after(site, model, 400, {"frame": 0, "sensor": stuck, "state": "stuck"})
+    assert [int(each["name"]) for each in status["sensors"] if each["state"] == "stuck"] == stuck
+    assert judged(site, messages, range(305, 400)).pfa < 0.02  # from 5 s on
+
+
+def test_slow_fading_that_the_roll_call_follows_neither_slows_the_alarm_nor_hides_an_event():
+    site = DRIFTING.with_values(seed=724, events=[{"start_frame": 60, "frames": 180}])
+    site = site.with_values("sensors", drift_deg=0, rician_range_db=[-20, -10], fading_s=1)
+    model = calibrated(site, 120).model
+    messages, status = after(site, model, 240)
+    (delay_s,) = judged(site, messages, range(240)).alarm.delays_s
+    assert delay_s < 0.5 and status["problems"] == []
+    card = judged(site, messages, range(120, 240))
+    assert card.detection > 0.6  # with the threshold raised for a suspected misfit, under 0.5
+    assert status["expected_detection"] == pytest.approx(card.detection, abs=0.15)
+    unfollowed = settings_for(site.with_values(frame={}))
+    calibration = replace(model.calibration, frame=unfollowed.frame)
+    (caution,) = Pipeline(unfollowed, replace(model, calibration=calibration)).cautions
+    assert "misses shorter events" in caution
+
+
 def test_without_a_beacon_the_receiver_says_that_it_is_blind(model):
     noise = np.random.default_rng(0).normal(0, 70, (600_000, 2, 2)).astype(np.int16)
     (status,) = on_topic(Pipeline(settings_for(SITE), model).push(Block(noise, 0, 0, 1e6)), "status")
@@ -189,3 +217,29 @@ def test_the_alarm_names_the_sensors_that_reported(tracked_model):
     audible = {sensor["name"] for sensor in status["sensors"] if sensor["snr_db"] > -2}
     assert len(audible) >= 5
     assert audible & set(on_topic(messages, "alarm")[0]["sensors"]) == audible & set(map(str, reached))
+
+
+@pytest.mark.parametrize(("noise_db", "is_problem"), [(0, False), (3, True)])
+def test_a_site_that_was_always_too_weak_for_short_events_says_so(noise_db, is_problem):
+    weak = SITE.with_values(seed=102, noise_db=noise_db, jammers=[{"power_db": 10}])
+    weak = weak.with_values("sensors", phase_deg="random")
+    model = calibrated(weak).model
+    messages, status = after(weak, model, 250)
+    card = judged(weak, messages, range(250))
+    assert (card.alarm.events, card.alarm.caught, status["blind"]) == (2, 0, False)
+    (caution,) = Pipeline(settings_for(weak), model).cautions
+    assert "misses shorter events" in caution
+    assert len(status["problems"]) == is_problem
+    assert all("an event of three seconds would raise no alarm" in text for text in status["problems"])
+
+
+def test_paths_that_drift_out_of_phase_are_no_problem_with_a_roll_call_but_a_jammer_is():
+    site = SITE.with_values(frame={"roll_call_slots": 28})
+    model, turned = calibrated(site).model, {"frame": 0, "phase_step_rms_deg": 172}
+    _, status = after(site, model, 250, turned)
+    assert status["expected_detection"] < 0.6 * 0.9  # in phase, this site gives over 0.9
+    assert status["problems"] == []
+    _, status = after(
+        site.with_values(interferers=[{"kind": "noise", "power_db": 30}] * 3), model, 100, turned
+    )
+    assert "do not stand out" in status["problems"][0]

@@ -129,3 +129,18 @@ def test_a_stuck_sensor_is_named_until_it_comes_loose_and_an_event_is_no_fault()
     }
     assert (stuck, len(card.problems), statuses[-1]["problems"]) == ({"3"}, 1, [])
     assert card.detection > 0.85 and card.alarm.false_alarms == 0
+
+
+def test_without_a_roll_call_sensors_that_die_are_named_once_their_false_alarms_are_missed():
+    dead = list(range(10))
+    card, statuses = changed({"frame": 0, "sensor": dead, "state": "dead"}, frames=420, events=[])
+    assert [int(each["name"]) for each in statuses[-1]["sensors"] if each["state"] == "silent"] == dead
+    assert statuses[-1]["blind"] and statuses[-1]["expected_detection"] < 0.2
+    assert any("Nothing is heard from sensors 0, 1, 2" in problem for problem in card.problems)
+
+
+def test_the_false_alarm_rate_holds_while_the_roll_call_follows_drifting_phases():
+    scenario = LOCKED.with_values("sensors", drift_deg=28.6, decision_s=0.01728)
+    scenario = scenario.with_values(seed=803, jammers=[], events=[], frame={"roll_call_slots": 28})
+    (messages,) = served(scenario, calibrated(scenario).model, 600)
+    assert judged(scenario, messages, range(600)).pfa < 0.02
