@@ -57,6 +57,8 @@ def model_conditions(model: Model, waveform: JammerWaveform | None = None) -> Co
 def _split(model: Model, jammer: Jammer, scatter_share: float) -> Conditions:
     """Noise, and an emitter for each jammer, that add up to the model's interference."""
     powers, directions = np.linalg.eigh(model.interference)
+    # LAPACK's choice of phases differs between processors, and a seed must give the same slots on each.
+    directions = directions * np.exp(-1j * np.angle(directions[0]))
     quiet = model.antennas - model.jammers
     vectors = directions[:, quiet:] * np.sqrt(np.maximum(powers[quiet:] - powers[:quiet].mean(), 0))
     scatter = scatter_share * powers[0]
