@@ -1,6 +1,7 @@
 """Measure a run's detection and false-alarm rates against the truth of 'dfc simulate'.
 
 Usage: python score_a_run.py messages.jsonl live.truth.json
+Slow sensors follow an event's start and end late, which counts as error here. 'dfc evaluate' allows for it.
 """
 
 import json
@@ -27,5 +28,5 @@ for message in map(json.loads, messages_path.read_text().splitlines()):
     with_event += decisions[event].tolist()
     without_event += decisions[~event].tolist()
 
-print(f"Detection rate {np.mean(with_event):.3f} in {len(with_event)} slots")
-print(f"False-alarm rate {np.mean(without_event):.3f} in {len(without_event)} slots")
+print(f"Detection rate {np.mean(with_event):.3f} in {len(with_event)} decisions")
+print(f"False-alarm rate {np.mean(without_event):.3f} in {len(without_event)} decisions")
