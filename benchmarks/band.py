@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.field_sites import EVENTS, SEEDS, alarms, run, site, span
-from benchmarks.tables import print_table
+from benchmarks.tables import choose_parts, print_table
 from receiver.pipeline import Pipeline
 from sensors_sim.evaluation.rehearsal import calibrated, settings_for
 from sensors_sim.scenario import load_scenario
@@ -223,14 +223,13 @@ def _growth_bytes(pipeline, blocks):
     return held[1] - held[0]
 
 
-PARTS = {part.__name__: part for part in (bands, packets, calibration, tails, cost)}
+PARTS = (bands, packets, calibration, tails, cost)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
     parser.add_argument("--only", default="", help="rows of the part bands whose name holds this text")
     parser.add_argument("--ook")
     parser.add_argument("--figure")
-    arguments = parser.parse_args()
-    for part in map(PARTS.__getitem__, arguments.parts):
+    arguments = choose_parts(PARTS, parser)
+    for part in arguments.parts:
         print_table(part.__doc__, part(arguments))

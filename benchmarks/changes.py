@@ -4,13 +4,11 @@ Name parts to run only those. Each row is four sites of 14 sensors. A change com
 the live stream, and rates are taken from 3 s to 10 s after it. The target false-alarm rate is 0.01.
 """
 
-import sys
-
 import numpy as np
 
 from benchmarks.band import PACKETS, TONES, seconds_per_frame
 from benchmarks.field_sites import SEEDS, alarms, run, site, span
-from benchmarks.tables import print_table
+from benchmarks.tables import choose_parts, print_table
 from receiver.model.sampling import draw_slots
 from receiver.pipeline import Pipeline
 from receiver.rules import build_rule
@@ -149,7 +147,8 @@ def hour():
     yield "Site", "Problems", "Events that raised the alarm", "False-alarm rate"
     cases = {
         "In phase, no roll call": {},
-        "Random phases, no roll call, a jammer": {
+        "Four antennas, random phases, no roll call, a jammer": {
+            "antennas": 4,
             "sensors": {"phase_deg": "random"},
             "jammers": [{"power_db": 10}],
         },
@@ -176,8 +175,8 @@ def cost():
         yield name, f"{min(seconds_per_frame(Pipeline(settings, model), blocks) for _ in range(3)) * 1e6:.0f}"
 
 
-PARTS = {part.__name__: part for part in (faults, mended, tracking, sound, hour, cost)}
+PARTS = (faults, mended, tracking, sound, hour, cost)
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PARTS:
-        print_table(PARTS[name].__doc__, PARTS[name]())
+    for part in choose_parts(PARTS).parts:
+        print_table(part.__doc__, part())

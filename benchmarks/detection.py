@@ -4,13 +4,12 @@ Name parts to run only those. Sites are the layouts in layouts.json, heard by a 
 22 kHz and 24 ppm off, and calibrated from 60 frames. The target false-alarm rate is 0.01.
 """
 
-import sys
 from itertools import product
 
 import numpy as np
 
 from benchmarks.layouts import LAYOUTS, layout_scenario
-from benchmarks.tables import print_table
+from benchmarks.tables import choose_parts, print_table
 from receiver.rules import RULES
 from sensors_sim.evaluation.rehearsal import (
     ALTERNATING,
@@ -190,8 +189,8 @@ def alarms():
             yield lasting, setting, len(false), between, *delays
 
 
-PARTS = {part.__name__: part for part in (paper, jammed, changes, free, alarms)}
+PARTS = (paper, jammed, changes, free, alarms)
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PARTS:
-        print_table(PARTS[name].__doc__, PARTS[name]())
+    for part in choose_parts(PARTS).parts:
+        print_table(part.__doc__, part())

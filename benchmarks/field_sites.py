@@ -12,7 +12,7 @@ from sensors_sim.evaluation.scorecard import Scorecard
 from sensors_sim.scenario import Scenario
 from sensors_sim.signal.waveform import Transmitter
 
-SEEDS = (101, 102, 103, 104)  # no constant was tuned on these sites
+SEEDS = (401, 402, 403, 404)  # no constant was tuned on these sites
 EVENTS = [{"start_frame": 90, "frames": 31, "every_frames": 122}]  # half a second in every two
 
 logging.getLogger("receiver").setLevel(logging.ERROR)

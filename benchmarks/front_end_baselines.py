@@ -6,7 +6,7 @@ Each function returns two calls that take one frame of four antennas, and that m
 import numpy as np
 
 from receiver.core.frame import FrameLayout
-from receiver.frontend import bursts
+from receiver.frontend import bursts, cancellation, segmentation
 from receiver.frontend.filter_bank import EDGE_SAMPLES, EDGES, filter_bank, window_shapes
 from receiver.frontend.tone_fit import subtract_tones
 from receiver.model.sampling import complex_normal
@@ -69,4 +69,47 @@ def tone_subtraction(rng):
     return compiled, plain
 
 
-BASELINES = (matched_filter_and_probes, whitened_probe_powers, tone_subtraction)
+def viterbi_search(rng):
+    """Four probes, which all hear a packet. NumPy steps through the slots, and takes the probes at once."""
+    powers = rng.gamma(ANTENNAS, 1 / ANTENNAS, (4, LAYOUT.slots))
+    powers[:, 150:330] *= 20
+    levels, pause = segmentation._LEVELS, segmentation._PAUSE
+    moves = np.full((len(levels), len(levels)), segmentation._CHANGE_COST)  # from a row's state to a column's
+    np.fill_diagonal(moves, 0)
+    moves[0, 1:], moves[1:, 0] = segmentation._ONSET_COST, 0
+    moves[0, pause], moves[1:, pause] = np.inf, segmentation._PAUSE_COST
+
+    def plain():
+        costs, came_from = np.where(np.arange(len(levels)), np.inf, np.zeros((len(powers), 1))), []
+        for misfits in ANTENNAS * (np.log(levels) + powers.T[..., None] / levels):
+            ways = costs[..., None] + moves
+            came_from.append(ways.argmin(axis=1))
+            costs = ways.min(axis=1) + misfits
+        path, probes = [costs.argmin(axis=1)], np.arange(len(powers))
+        for sources in came_from[:0:-1]:
+            path.append(sources[probes, path[-1]])
+        return (np.array(path[::-1]) % pause > 0).any(axis=1).astype(float)
+
+    return lambda: segmentation.find_hits(powers, ANTENNAS).astype(float), plain
+
+
+def burst_regression(rng):
+    """A burst that fills the data slots, and 18 weights."""
+    regressors = complex_normal(rng, LAYOUT.data_slots, 18)
+    target = regressors @ complex_normal(rng, 18) + complex_normal(rng, LAYOUT.data_slots)
+
+    def plain():
+        centred = regressors - regressors.mean(axis=0)
+        adjoint = centred.conj().T
+        return centred @ np.linalg.solve(adjoint @ centred, adjoint @ target)
+
+    return lambda: cancellation._regress(regressors, np.ones(18), target)[1], plain
+
+
+BASELINES = (
+    matched_filter_and_probes,
+    whitened_probe_powers,
+    tone_subtraction,
+    viterbi_search,
+    burst_regression,
+)

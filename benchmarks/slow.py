@@ -1,12 +1,11 @@
 """Slow sensors through the waveform and the service: ``python -m benchmarks.slow [PART...]``."""
 
 import logging
-import sys
 import time
 
 import numpy as np
 
-from benchmarks.tables import print_table
+from benchmarks.tables import choose_parts, print_table
 from receiver.model.sampling import complex_normal
 from receiver.pipeline import Pipeline
 from receiver.slow.fusion import FrameFusion
@@ -16,8 +15,8 @@ from sensors_sim.scenario import Scenario, load_scenario
 from sensors_sim.scenario.site import draw_site
 from sensors_sim.signal.waveform import Transmitter
 
-SEEDS = range(201, 205)
-FRAMES, TRAINING_FRAMES = 800, 120
+SEEDS = range(651, 655)  # no constant was tuned on these sites
+FRAMES, TRAINING_FRAMES = 2960, 120  # the run must end between events, as a cut one may be missed
 EVENTS = [{"start_frame": 40, "frames": 31, "every_frames": 80}]  # half a second each
 BUSY = load_scenario("busy-band").model_dump()["interferers"]
 CRYSTALS = {"crystal_offset_hz": 18_000}
@@ -26,6 +25,10 @@ SITES = {
     "The same, busy band": ({}, {"jammers": [{}], "interferers": BUSY}),
     "Crystals up to 18 kHz off": (CRYSTALS, {}),
     "Crystals, busy band": (CRYSTALS, {"interferers": BUSY}),
+    "Locked, paths that drift 0.5 rad in a second, roll call": (
+        {"drift_deg": 28.6, "decision_s": 0.01728},
+        {"frame": {"roll_call_slots": 28}},
+    ),
 }
 
 
@@ -50,7 +53,7 @@ def served(scenario, frames=FRAMES):
 
 
 def detection():
-    """Two antennas, 14 LOS sensors, random phases; four sites of 800 frames each"""
+    """Two antennas, 14 LOS sensors, random phases; four sites of 2,960 frames each"""
     yield (
         "Site",
         "Detection",
@@ -124,9 +127,9 @@ def cost():
         )
 
 
-PARTS = {part.__name__: part for part in (detection, delays, cost)}
+PARTS = (detection, delays, cost)
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for name in sys.argv[1:] or PARTS:
-        print_table(PARTS[name].__doc__, PARTS[name]())
+    for part in choose_parts(PARTS).parts:
+        print_table(part.__doc__, part())

@@ -9,7 +9,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
 
 import re
 import subprocess
-import sys
 import time
 from functools import partial
 from pathlib import Path
@@ -18,11 +17,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from numba import njit
 
-from benchmarks import front_end_baselines
+from benchmarks import front_end_baselines, fusion_baselines
 from benchmarks.baselines import BASELINES
 from benchmarks.deployment import DFC, dfc, free_port
 from benchmarks.field_sites import busy_site
-from benchmarks.tables import print_table
+from benchmarks.tables import choose_parts, print_table
 from receiver import Model, make_rule
 from receiver.core.blocks import Block
 from receiver.detection.threshold import TRIALS_PER_FRAME
@@ -136,10 +135,10 @@ def front_end():
         yield f"{1e-6 / ours:.0f}", *peers, f"{1e-6 / removing:.0f}"
 
 
-def removal():
-    """The kernels of interference removal, on one frame of four antennas"""
+def kernels():
+    """The kernels of interference removal, the frame rule and the roll call, on one frame"""
     yield "Kernel", "µs", "NumPy", "Times as fast"
-    for case in front_end_baselines.BASELINES:
+    for case in (*front_end_baselines.BASELINES, *fusion_baselines.BASELINES):
         compiled, plain = case(np.random.default_rng(0))
         assert np.linalg.norm(compiled() - plain()) < 0.05 * np.linalg.norm(plain()), case.__name__
         ours, numpy = best_seconds(compiled), best_seconds(plain)
@@ -151,22 +150,24 @@ def removal():
         )
 
 
-def timed_command(*arguments):
-    """Wall seconds and peak resident MB of the quickest of three runs."""
-    runs = []
-    for _ in range(3):
-        start = time.perf_counter()
-        with subprocess.Popen(
-            [*DFC, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        ) as process:
-            peak_kb = 0
-            while process.poll() is None:  # the kernel's own figure for a child starts from its parent's
-                found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-                peak_kb = int(found[1]) if found else peak_kb
-                time.sleep(0.01)
-        assert process.returncode == 0
-        runs.append((time.perf_counter() - start, peak_kb / 1000))
-    return min(runs)
+def timed_command(arguments):
+    """Wall seconds and peak resident MB."""
+    start, peak_kb = time.perf_counter(), 0
+    with subprocess.Popen(
+        [*DFC, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
+        while process.poll() is None:  # the kernel's own figure for a child starts from its parent's
+            found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+            peak_kb = int(found[1]) if found else peak_kb
+            time.sleep(0.01)
+    assert process.returncode == 0
+    return time.perf_counter() - start, peak_kb / 1000
+
+
+def quickest_runs(*commands):
+    """For each command, the quickest of five runs. They take turns, so that a slow spell meets them all."""
+    rounds = [list(map(timed_command, commands)) for _ in range(5)]
+    return [min(runs) for runs in zip(*rounds, strict=True)]
 
 
 def service():
@@ -181,12 +182,14 @@ def service():
                 dfc("simulate", site, "--frames", count, "-o", Path(folder, length))
             config.write_text(config.read_text() + f'[output]\npublish = "tcp://127.0.0.1:{free_port()}"\n')
             dfc("calibrate", Path(folder, "training"), "-c", config)
-            chosen = Model.load(Path(folder, "site.json")).calibration.rule
-            frame_s = load_scenario(site).frame_s
+            scenario, chosen = load_scenario(site), Model.load(Path(folder, "site.json")).calibration.rule
+            frame_s, chosen = scenario.frame_s, "frame" if scenario.sensors.decision_s else chosen
             for rule in names:
-                (short_s, short_mb), (long_s, long_mb) = (
-                    timed_command("run", "-c", config, "--rule", rule, "--input", Path(folder, length))
-                    for length in ("short", "long")
+                (short_s, short_mb), (long_s, long_mb) = quickest_runs(
+                    *(
+                        ("run", "-c", config, "--rule", rule, "--input", Path(folder, length))
+                        for length in ("short", "long")
+                    )
                 )
                 yield (
                     *(
@@ -198,7 +201,7 @@ def service():
                     f"{9 * frames * frame_s / (long_s - short_s):.1f}",
                     f"{10 * frames * frame_s / long_s:.1f}",
                 )
-    yield "`dfc --help`", "", "", f"{timed_command('--help')[0]:.2f}", "", "", ""
+    yield "`dfc --help`", "", "", f"{quickest_runs(['--help'])[0][0]:.2f}", "", "", ""
 
 
 def microseconds(name, antennas, sensors, threads=1):
@@ -237,9 +240,10 @@ def assembly():
     for name in ("adaptive", "mixture", "is", "igmm", "is-glrt", "igmm-glrt"):
         make_rule(name, model)(mixed_slots(model, 32).astype(np.complex64))
     warm_up()
-    kernels = (pattern_sums.weighted_sums, quadratic._quadratic, projected._is_glrt, igmm_glrt._igmm_glrt)
+    matched_filter.filter_shape(np.zeros((64, 2, 4), np.uint8), 0, 0.0, 32.0, 0.0, 0.0, np.ones(28), 1)
+    of_rules = (pattern_sums.weighted_sums, quadratic._quadratic, projected._is_glrt, igmm_glrt._igmm_glrt)
     for kernel in (
-        *kernels,
+        *of_rules,
         gaussian_sums.log_ratio,
         quadratic._beam_plus_energy,
         matched_filter.filter_shape,
@@ -258,10 +262,10 @@ def assembly():
         yield f"`{kernel.__name__}`", len(vector), len(scalar)
 
 
-PARTS = {part.__name__: part for part in (rules, front_end, removal, service, growth, cores, assembly)}
+PARTS = (rules, front_end, kernels, service, growth, cores, assembly)
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, CORES[-1:])
-    for name in sys.argv[1:] or PARTS:
+    for part in choose_parts(PARTS).parts:
         allowed = FRAME_S / (SITE.frame.data_slots + TRIALS_PER_FRAME) * 1e6
-        print_table(PARTS[name].__doc__.format(allowed=allowed), PARTS[name]())
+        print_table(part.__doc__.format(allowed=allowed), part())
