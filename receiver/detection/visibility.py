@@ -57,9 +57,8 @@ class Visibility:
         self._settled: deque[bool] = deque(
             [True] * _HOLD_WINDOWS * self._window, _HOLD_WINDOWS * self._window
         )
-        self._degraded_for = self._fallen_for = self._erased_for = (
-            0  # frames for which each warning still stands
-        )
+        # Frames for which each warning still stands.
+        self._degraded_for = self._fallen_for = self._erased_for = 0
         self.blind = False
         self.obstacle: Obstacle | None = None  # why the receiver is blind, or detects too little
 
@@ -95,10 +94,8 @@ class Visibility:
         if self._frames < self._window:
             return
         totals, hold = self._totals(), _HOLD_WINDOWS * self._window
-        detection, paused = (
-            totals.detection / self._window,
-            self._settled.count(False) > _MAX_UNSETTLED * hold,
-        )
+        detection = totals.detection / self._window
+        paused = self._settled.count(False) > _MAX_UNSETTLED * hold
         was_blind, least = self.blind, max(_BLIND * standard.usual, standard.needed)
         self.blind = paused or detection < least * (_RECOVERY if was_blind else 1)
         fallen = self.blind or detection < _DEGRADED * standard.usual
