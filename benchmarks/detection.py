@@ -4,6 +4,7 @@ Name parts to run only those. Sites are the layouts in layouts.json, heard by a 
 22 kHz and 24 ppm off, and calibrated from 60 frames. The target false-alarm rate is 0.01.
 """
 
+import logging
 from itertools import product
 
 import numpy as np
@@ -138,7 +139,7 @@ def free():
         scenario = site.with_values("sensors", free_running=True)
         outcome = calibrated(scenario)
         score = scored(scenario, served(scenario, outcome.model, 400)[0])
-        rows.append([score.detection, *ideal_detection(scenario, ["noncoherent"]), score.pfa])
+        rows.append([score.detection, *ideal_detection(scenario, [outcome.choice.rule]), score.pfa])
         chosen.add(outcome.choice.rule)
     detection, ideal, pfas = np.transpose(rows)
     yield ", ".join(sorted(chosen)), f"{detection.mean():.3f}", f"{ideal.mean():.3f}", span(pfas)
@@ -192,5 +193,6 @@ def alarms():
 PARTS = (paper, jammed, changes, free, alarms)
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # under the stronger jammers the receiver rightly reports weak detection
     for part in choose_parts(PARTS).parts:
         print_table(part.__doc__, part())
